@@ -1,0 +1,53 @@
+"""The two ways in which things go wrong: bad input, and a simulation without a result."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from os import PathLike
+
+
+class InputError(Exception):
+    """Something the user gave us cannot be used. The command line exits with status 2."""
+
+    def __init__(
+        self,
+        cause: str,
+        remedy: str = "",
+        file: str | PathLike[str] | None = None,
+        line: int | None = None,
+    ) -> None:
+        super().__init__(cause, remedy, file, line)
+        self.cause = cause
+        self.remedy = remedy
+        self.file = file
+        self.line = line
+
+    def __str__(self) -> str:
+        place = ":".join(str(part) for part in (self.file, self.line) if part)
+        text = f"{place}: {self.cause}" if place else self.cause
+        return f"{text.rstrip('.')}. {self.remedy}" if self.remedy else text
+
+    def at(self, file: str | PathLike[str] | None, line: int | None) -> InputError:
+        """This error, placed in a file unless it already names one."""
+        return self if self.file else type(self)(self.cause, self.remedy, file, line)
+
+
+class UnsupportedError(InputError):
+    """The input is valid, but this simulator cannot execute it faithfully."""
+
+
+class SimulationError(Exception):
+    """One run gave no usable result. Its sample is `failed`, and the campaign goes on."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown name: the closest known one, or else all of them."""
+    names = list(known)
+    by_folded = {name.casefold(): name for name in names}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.7)
+    if close:
+        return f"Did you mean '{by_folded[close[0]]}'?"
+    if not names:
+        return "There are none to choose from."
+    return f"Use one of: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}."

@@ -1,0 +1,21 @@
+"""What a metric is."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from verify_scenario.trace import Trace
+
+
+class Metric(Protocol):
+    """One number that describes a run. The class is created without arguments."""
+
+    #: A label for axes and tables.
+    unit: str = ""
+    #: A change that matters, in `unit`. It makes metrics comparable within one criterion.
+    scale: float = 1.0
+
+    def __call__(self, trace: Trace, ego: str) -> float:
+        """The value for one run. Infinity is a value; NaN makes the sample `failed`."""
+        ...

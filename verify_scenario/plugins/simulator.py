@@ -1,0 +1,71 @@
+"""The simulator interface: a description, a long-lived connection, and single runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from verify_scenario.drivers.loop import ClosedLoop
+    from verify_scenario.openscenario.concrete import ConcreteScenario
+    from verify_scenario.trace import Trace
+
+
+class Ending(StrEnum):
+    """Why a run ended."""
+
+    STOP_TRIGGER = "stop_trigger"  # the scenario ended by itself
+    MAX_TIME = "max_time"  # our cap on simulated time cut it off
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result of one run: a trace or, from a simulator that has none, finished metrics."""
+
+    trace: Trace | None = None
+    ending: Ending = Ending.STOP_TRIGGER
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  # counted by their text, so keep a run's own figures out
+
+
+class Connection(Protocol):
+    """A running simulator. It lives in a worker process and does one run at a time."""
+
+    def run(self, scenario: ConcreteScenario, driver: ClosedLoop | None) -> Outcome:
+        """Execute a scenario, with `driver` at the wheel of the ego if there is one.
+
+        The result must not depend on earlier runs. Raise `SimulationError` where there is none.
+        """
+        ...
+
+    def close(self) -> None:
+        """Release what the connection holds."""
+        return None
+
+
+class Simulator(Protocol):
+    """A kind of simulator. The spec's options arrive as keyword arguments of the class.
+
+    Creating one must be cheap: it happens in the main process and again in every worker. Raise
+    `InputError` for bad options, or where the simulator is not installed. Subclass this protocol
+    to inherit its defaults.
+    """
+
+    #: Whether `Connection.run` can step a driver.
+    closed_loop: bool = False
+    #: How many runs may go on at once, such as the number of licences. None is no limit.
+    max_parallel: int | None = None
+
+    def version(self) -> str:
+        """What identifies the build. A campaign never mixes two versions."""
+        ...
+
+    def connect(self) -> Connection:
+        """Start the simulator in this process."""
+        ...
+
+    def check(self, scenario: ConcreteScenario) -> list[str]:
+        """Raise `UnsupportedError` for what cannot be executed faithfully, and return warnings."""
+        return []
