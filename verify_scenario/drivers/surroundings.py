@@ -1,0 +1,65 @@
+"""Other entities as seen along the ego's path."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from verify_scenario.drivers.interface import Observation
+
+# The ego counts as following its lane while it points less than about 10 degrees off it.
+_ALIGNED = math.cos(0.18)
+
+
+class Sighting(NamedTuple):
+    """An entity in path coordinates: along the ego's direction of travel, and to its left."""
+
+    name: str
+    ahead: float  # m between the centres of the two boxes; negative behind
+    gap: float  # m of free space along the path; negative side by side
+    left: float  # m from the path to the centre of its box
+    reach: float  # the value of abs(left) below which the boxes overlap sideways
+    speed: float  # m/s along the path
+    drift: float  # m/s to the left
+
+
+def survey(observation: Observation, reverse: bool, along_lane: bool = False) -> list[Sighting]:
+    """Every other entity, on a path that leaves the ego and bends as its lane does.
+
+    The path starts in the ego's own direction or, with `along_lane`, in that of its lane.
+    """
+    ego, lane = observation.ego, observation.lane
+    heading = ego.heading + math.pi if reverse else ego.heading
+    bend = 0.0
+    if lane is not None and (along_lane or math.cos(heading - lane.heading) > _ALIGNED):
+        bend = lane.curvature
+        heading = lane.heading if along_lane else heading
+    cos, sin = math.cos(heading), math.sin(heading)
+    front = -ego.center_x if reverse else ego.center_x
+    side = -ego.center_y if reverse else ego.center_y
+
+    sightings = []
+    for name, x, y, yaw, vx, vy, length, width, center_x, center_y in observation.others:
+        c, s = math.cos(yaw), math.sin(yaw)
+        dx = x + center_x * c - center_y * s - ego.x
+        dy = y + center_x * s + center_y * c - ego.y
+        ahead, left = dx * cos + dy * sin, dy * cos - dx * sin
+        tx, ty = cos, sin
+        if abs(bend) > 1e-7:
+            angle = math.atan2(bend * ahead, 1 - bend * left)
+            ahead, left = angle / bend, (1 - math.hypot(bend * ahead, 1 - bend * left)) / bend
+            tx, ty = math.cos(heading + angle), math.sin(heading + angle)
+        along, across = abs(c * tx + s * ty), abs(s * tx - c * ty)
+        ahead -= front
+        sightings.append(
+            Sighting(
+                name,
+                ahead,
+                abs(ahead) - (ego.length + length * along + width * across) / 2,
+                left - side,
+                (ego.width + length * across + width * along) / 2,
+                vx * tx + vy * ty,
+                vy * tx - vx * ty,
+            )
+        )
+    return sightings
