@@ -1,0 +1,1 @@
+"""OpenSCENARIO templates: reading, the parameter language, and concrete scenarios."""

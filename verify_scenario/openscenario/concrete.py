@@ -1,0 +1,44 @@
+"""One scenario with every value chosen, as a simulator receives it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from verify_scenario.openscenario.node import Node
+
+DEFAULT_STEP = 0.05
+DEFAULT_MAX_TIME = 600.0
+DEFAULT_TIMEOUT = 600.0
+
+
+@dataclass(frozen=True)
+class ConcreteScenario:
+    """What to simulate, and how."""
+
+    root: Node  # <OpenSCENARIO> with parameters and catalog references resolved
+    parameters: Mapping[str, float | int | bool | str]  # all global ones, derived ones too
+    ego: str
+    road: Path | None  # a private copy that does not change while the worker lives
+    road_name: str  # the user's own file, for messages
+    workdir: Path  # private to the worker, and reused from run to run
+    closed_loop: bool  # whether a driver is to be stepped
+    step: float  # s
+    max_time: float  # s of simulated time
+    timeout: float  # s on the wall clock, after which the worker is killed
+    seed: int
+    _xml: Callable[[Path | None], bytes] = field(repr=False)
+
+    @cached_property
+    def path(self) -> Path:
+        """The scenario as an .xosc file whose paths are absolute."""
+        return self.write(self.workdir / "scenario.xosc")
+
+    def write(self, path: Path, road: Path | None = None) -> Path:
+        """Write the .xosc file elsewhere, or with another road."""
+        # On ext4, truncating a file makes the next close wait for the disk.
+        path.unlink(missing_ok=True)
+        path.write_bytes(self._xml(road))
+        return path

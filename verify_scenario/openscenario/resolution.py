@@ -1,0 +1,166 @@
+"""From a template and values to a tree without parameters or catalog references."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from verify_scenario.errors import InputError, suggest
+from verify_scenario.openscenario.node import Node
+from verify_scenario.openscenario.parameters import (
+    Declaration,
+    Value,
+    bind,
+    enforce,
+    evaluate,
+    is_reference,
+    read_declarations,
+    spell,
+)
+from verify_scenario.openscenario.sources import Sources
+from verify_scenario.openscenario.xmlfile import parse, to_node
+
+MAX_CATALOG_DEPTH = 8
+MAX_CATALOG_REFERENCES = 20_000
+
+_Scope = Mapping[str, Value]
+
+
+def attribute(node: Node, name: str, scope: _Scope) -> str:
+    """An attribute's text with its parameters worked out."""
+    text = node.text(name)
+    try:
+        value = evaluate(text, scope)
+    except InputError as error:
+        raise error.at(node.file, node.line) from None
+    if isinstance(value, float) and not math.isfinite(value):
+        raise node.error(
+            f"'{text}' gives {value}", "Keep its parameters where it is defined, by a constraint."
+        )
+    return spell(value)
+
+
+def catalog_directories(root: Node, scope: _Scope) -> tuple[str, ...]:
+    """The folders in CatalogLocations, each once."""
+    nodes = root.findall("CatalogLocations/*/Directory")
+    return tuple(dict.fromkeys(attribute(node, "path", scope) for node in nodes))
+
+
+class Resolver:
+    """Resolves one template again and again, and keeps whatever does not depend on the values."""
+
+    def __init__(self, root: Node, sources: Sources) -> None:
+        self._root = root
+        self._sources = sources
+        self._catalogs: dict[str, dict[str, Node]] = {}
+        self._constant: set[Node] = set()
+        self._declarations: dict[Node, tuple[Declaration, ...]] = {}
+        self._directories: tuple[str, ...] = ()
+        self._used: dict[str, str] = {}
+        self._references = 0
+        self._survey(root)
+
+    @property
+    def has_inner_constraints(self) -> bool:
+        """Whether a story, or a catalog read so far, has ValueConstraints of its own."""
+        return any(
+            declaration.groups
+            for node, declarations in self._declarations.items()
+            if node is not self._root
+            for declaration in declarations
+        )
+
+    def resolve(self, scope: _Scope) -> tuple[Node, dict[str, str]]:
+        """The resolved tree, and the source of each catalog that it uses."""
+        self._directories = catalog_directories(self._root, scope)
+        self._used, self._references = {}, 0
+        return self._substitute(self._root, scope, 0), self._used
+
+    def _survey(self, node: Node) -> bool:
+        constant = [self._survey(child) for child in node.children]
+        if declarations := read_declarations(node):
+            self._declarations[node] = declarations
+        if (
+            all(constant)
+            and node.tag not in ("CatalogReference", "ParameterDeclaration")
+            and (node.tag == "FileHeader" or not any(map(is_reference, node.attributes.values())))
+        ):
+            self._constant.add(node)
+            return True
+        return False
+
+    def _visit(self, node: Node, scope: _Scope, depth: int) -> Node:
+        if node in self._constant:
+            return node
+        if node.tag == "CatalogReference":
+            return self._entry(node, scope, depth)
+        if node.tag == "ParameterDeclaration":
+            value = spell(scope[node.text("name").removeprefix("$")])
+            return Node(node.tag, {**node.attributes, "value": value}, (), node.file, node.line)
+        return self._substitute(node, self._enter(node, {}, scope), depth)
+
+    def _enter(self, node: Node, values: _Scope, scope: _Scope) -> _Scope:
+        declarations = self._declarations.get(node)
+        if not declarations:
+            return scope
+        scope = bind(declarations, values, scope)
+        enforce(declarations, scope)
+        return scope
+
+    def _substitute(self, node: Node, scope: _Scope, depth: int) -> Node:
+        attributes = {
+            name: attribute(node, name, scope) if is_reference(text) else text
+            for name, text in node.attributes.items()
+        }
+        children = tuple([self._visit(child, scope, depth) for child in node.children])
+        return Node(node.tag, attributes, children, node.file, node.line)
+
+    def _entry(self, reference: Node, scope: _Scope, depth: int) -> Node:
+        self._references += 1
+        if depth >= MAX_CATALOG_DEPTH or self._references > MAX_CATALOG_REFERENCES:
+            raise reference.error(
+                f"catalog references are nested more than {MAX_CATALOG_DEPTH} deep, or number "
+                f"more than {MAX_CATALOG_REFERENCES:,}",
+                "Check for an entry that refers to itself.",
+            )
+        catalog = attribute(reference, "catalogName", scope)
+        name = attribute(reference, "entryName", scope)
+        try:
+            self._used[catalog] = self._sources.catalog(catalog, self._directories)
+        except InputError as error:
+            raise error.at(reference.file, reference.line) from None
+        entries = self._entries(self._used[catalog])
+        if name not in entries:
+            raise reference.error(
+                f"the catalog '{catalog}' has no entry '{name}'", suggest(name, entries)
+            )
+        entry = entries[name]
+        values = self._assignments(reference, entry, scope)
+        if entry in self._constant:
+            return entry
+        return self._substitute(entry, self._enter(entry, values, scope), depth + 1)
+
+    def _assignments(self, reference: Node, entry: Node, scope: _Scope) -> _Scope:
+        declared = {each.name: each for each in self._declarations.get(entry, ())}
+        values = {}
+        for assignment in reference.findall("ParameterAssignments/ParameterAssignment"):
+            name = assignment.text("parameterRef").removeprefix("$")
+            if name not in declared:
+                raise assignment.error(
+                    f"the catalog entry '{entry.text('name')}' has no parameter '{name}'",
+                    suggest(name, declared),
+                )
+            try:
+                values[name] = declared[name].coerce(attribute(assignment, "value", scope))
+            except InputError as error:
+                raise error.at(assignment.file, assignment.line) from None
+        return values
+
+    def _entries(self, key: str) -> dict[str, Node]:
+        if key not in self._catalogs:
+            name = self._sources.name(key)
+            catalog = to_node(parse(self._sources.files[key], name), name).require("Catalog")
+            self._survey(catalog)
+            # Of two entries with one name, esmini takes the first.
+            self._catalogs[key] = {e.text("name"): e for e in reversed(catalog.children)}
+        return self._catalogs[key]

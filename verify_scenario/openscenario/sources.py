@@ -1,0 +1,111 @@
+"""The user's scenario, road and catalog files, read once and then carried along."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from verify_scenario.errors import InputError, suggest
+from verify_scenario.openscenario.xmlfile import MAX_ROAD_BYTES, MAX_SCENARIO_BYTES, as_utf8, parse
+from verify_scenario.textfile import locate, read_bytes, require, shown
+
+
+@dataclass
+class Sources:
+    """Files by their path relative to the template's folder.
+
+    Once `frozen`, the disk is not looked at again. A campaign thus runs on the files as they were
+    at its start, also on machines that do not have them.
+    """
+
+    folder: str
+    scenario: str
+    files: dict[str, bytes] = field(default_factory=dict)
+    links: dict[str, str] = field(default_factory=dict)  # a reference in a template -> its file
+    frozen: bool = False
+
+    @classmethod
+    def open(cls, template: Path) -> Sources:
+        """The sources of a template, of which only the template itself is read so far."""
+        template = Path(os.path.abspath(template))
+        content = read_bytes(template, MAX_SCENARIO_BYTES)
+        return cls(str(template.parent), template.name, {template.name: content})
+
+    def name(self, key: str) -> str:
+        """What to call a file in messages."""
+        return shown(os.path.normpath(Path(self.folder, key)))
+
+    def utf8(self, key: str) -> bytes:
+        """An XML file as every simulator can read it."""
+        return as_utf8(self.files[key], self.name(key))
+
+    def road(self, written: str) -> str:
+        """The key of the road that a LogicFile names."""
+        link = json.dumps(["road", written])
+        if self._is_new(link, written):
+            key = self._read(require(Path(self.folder), written, "road"), MAX_ROAD_BYTES)
+            if parse(self.files[key], self.name(key)).tag != "OpenDRIVE":
+                raise InputError(f"'{written}' is not an OpenDRIVE file", "Name the .xodr file.")
+            self.links[link] = key
+        return self.links[link]
+
+    def attachment(self, written: str) -> str:
+        """The key of any other file that the template needs, such as a controller's settings."""
+        link = json.dumps(["file", written])
+        if self._is_new(link, written):
+            path = require(Path(self.folder), written, "file")
+            self.links[link] = self._read(path, MAX_ROAD_BYTES)
+        return self.links[link]
+
+    def catalog(self, name: str, directories: Sequence[str]) -> str:
+        """The key of the file that holds a catalog."""
+        link = json.dumps(["catalog", name, *directories])
+        if self._is_new(link, name):
+            self.links[link] = self._read(self._find(name, directories), MAX_SCENARIO_BYTES)
+        return self.links[link]
+
+    def _is_new(self, link: str, written: str) -> bool:
+        if link not in self.links and self.frozen:
+            raise InputError(
+                f"'{written}' is not among the campaign's input files",
+                "Choose roads and catalogs by a parameter with a list of values.",
+            )
+        return link not in self.links
+
+    def _read(self, path: Path, limit: int) -> str:
+        try:
+            key = Path(os.path.relpath(path, os.path.realpath(self.folder))).as_posix()
+        except ValueError:  # on another Windows drive
+            key = path.as_posix()
+        if key not in self.files:
+            self.files[key] = read_bytes(path, limit)
+        return key
+
+    def _find(self, name: str, directories: Sequence[str]) -> Path:
+        folders = {written: locate(Path(self.folder), written) for written in directories}
+        paths = [path for folder in folders.values() if folder for path in _scenario_files(folder)]
+        # esmini goes by the file's name and the standard by the catalog's, so either will do.
+        for path in paths:
+            if path.stem == name:
+                return path
+        known = [path.stem for path in paths]
+        for path in paths:
+            catalog = parse(read_bytes(path, MAX_SCENARIO_BYTES), shown(path)).find("Catalog")
+            if catalog is not None and catalog.get("name") == name:
+                return path
+        missing = [written for written, folder in folders.items() if folder is None]
+        raise InputError(
+            f"no catalog folder holds a catalog '{name}'",
+            f"The folder '{missing[0]}' in CatalogLocations does not exist; correct its path."
+            if missing
+            else suggest(name, dict.fromkeys(known)),
+        )
+
+
+def _scenario_files(folder: Path) -> list[Path]:
+    entries = sorted(folder.iterdir()) if folder.is_dir() else [folder]
+    # macOS leaves "._name" companions in archives.
+    return [p for p in entries if p.suffix.lower() == ".xosc" and not p.name.startswith("._")]
