@@ -1,0 +1,1 @@
+"""Criticality metrics, computed from traces alone so that all simulators are judged alike."""

@@ -1,0 +1,122 @@
+"""Oriented bounding boxes as arrays, and the separating-axis view of a pair of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from verify_scenario.trace import Array, Trace
+
+# Plane vectors are complex numbers here: multiplying by a unit direction rotates.
+Vectors = NDArray[np.complex128]
+
+TOUCH = 1e-9  # m; boxes this near count as touching, whatever the rounding
+STILL = 1e-9  # m/s; slower relative motion is rounding noise
+
+
+def dot(a: Vectors, b: Vectors) -> Array:
+    """The scalar product of plane vectors."""
+    return a.real * b.real + a.imag * b.imag
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """Any number of boxes; all arrays have one shape."""
+
+    center: Vectors
+    forward: Vectors  # of length 1
+    velocity: Vectors
+    half_length: Array
+    half_width: Array
+
+    @classmethod
+    def of(cls, states: Array) -> Boxes:
+        """The boxes of states whose last axis is that of `Trace.states`."""
+        x, y, heading, vx, vy, length, width, ahead, left = np.moveaxis(states, -1, 0)
+        forward = np.cos(heading) + 1j * np.sin(heading)
+        center = x + 1j * y + forward * (ahead + 1j * left)
+        return cls(center, forward, vx + 1j * vy, length / 2, width / 2)
+
+    def corners(self) -> Vectors:
+        """The four corners, along a new first axis."""
+        a, b = self.half_length, 1j * self.half_width
+        return self.center + self.forward * np.stack([a + b, a - b, -a - b, -a + b])
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """Two boxes overlap exactly where `abs(offset) <= reach` on all four of their axes."""
+
+    axes: Vectors  # (4, ...)
+    offset: Array  # of the second centre from the first, along each axis
+    reach: Array
+
+    @classmethod
+    def between(cls, a: Boxes, b: Boxes) -> Separation:
+        """For boxes whose shapes broadcast."""
+        turn = b.forward * a.forward.conj()
+        cos, sin = np.abs(turn.real), np.abs(turn.imag)
+        along_a, along_b = np.broadcast_arrays(a.forward, b.forward)
+        axes = np.stack([along_a, 1j * along_a, along_b, 1j * along_b])
+        reach = np.stack(
+            [
+                a.half_length + b.half_length * cos + b.half_width * sin,
+                a.half_width + b.half_length * sin + b.half_width * cos,
+                b.half_length + a.half_length * cos + a.half_width * sin,
+                b.half_width + a.half_length * sin + a.half_width * cos,
+            ]
+        )
+        return cls(axes, dot(axes, b.center - a.center), reach + TOUCH)
+
+    @property
+    def touching(self) -> NDArray[np.bool_]:
+        """Where the boxes touch or overlap."""
+        return np.asarray((np.abs(self.offset) <= self.reach).all(axis=0))
+
+    def time_to_touch(self, velocity: Vectors) -> Array:
+        """When the second box, moving at `velocity` relative to the first, first touches it."""
+        rate = dot(self.axes, velocity)
+        moving = np.abs(rate) > STILL
+        rate = np.where(moving, rate, 1.0)
+        middle, half = -self.offset / rate, self.reach / np.abs(rate)
+        # On an axis without motion the boxes overlap either always or never.
+        always = np.where(np.abs(self.offset) <= self.reach, np.inf, -np.inf)
+        enter = np.maximum(np.where(moving, middle - half, -always).max(axis=0), 0.0)
+        leave = np.where(moving, middle + half, always).min(axis=0)
+        return np.where(enter <= leave, enter, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Encounters:
+    """The ego against every other entity at every step."""
+
+    ego: Boxes  # (steps, 1)
+    others: Boxes  # (steps, others)
+    names: tuple[str, ...]
+    present: NDArray[np.bool_]  # (steps, others): where both exist
+    separation: Separation
+
+    @classmethod
+    def of(cls, trace: Trace, ego: str) -> Encounters:
+        """Those of one run."""
+        own = [trace.entities.index(ego)]
+        rest = [index for index in range(len(trace.entities)) if index not in own]
+        mine, others = Boxes.of(trace.states[:, own]), Boxes.of(trace.states[:, rest])
+        return cls(
+            mine,
+            others,
+            tuple(trace.entities[index] for index in rest),
+            trace.present[:, own] & trace.present[:, rest],
+            Separation.between(mine, others),
+        )
+
+    @property
+    def relative_velocity(self) -> Vectors:
+        """Of the others, as the ego sees them."""
+        return self.others.velocity - self.ego.velocity
+
+    def least(self, values: Array) -> float:
+        """The minimum over all encounters that took place; infinite where none did."""
+        return float(values.min(initial=np.inf, where=self.present))

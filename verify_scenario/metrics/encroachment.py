@@ -1,0 +1,100 @@
+"""Post-encroachment time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from verify_scenario.metrics.boxes import Boxes, Separation
+from verify_scenario.metrics.interface import Metric
+from verify_scenario.trace import FIELDS, Array, Trace
+
+_BLOCK = 32  # poses that share a bounding rectangle
+_SUBSTEPS = 41  # across two steps, where the nearest pair of poses is refined
+_POSE = [index for index, name in enumerate(FIELDS) if name not in ("vx", "vy")]
+
+
+class PostEncroachmentTime(Metric):
+    """The least time between the ego and another entity covering the same ground.
+
+    It is 0 on contact, and infinite where their paths have no ground in common.
+    """
+
+    unit = "s"
+    scale = 1.0
+
+    def __call__(self, trace: Trace, ego: str) -> float:
+        paths = {
+            name: _Path.of(trace.time[there], trace.states[there, index])
+            for index, name in enumerate(trace.entities)
+            if (there := trace.present[:, index]).any()
+        }
+        own = paths.pop(ego)
+        return min((_least_lag(own, other) for other in paths.values()), default=np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class _Path:
+    """The distinct poses of one entity, and from when until when it held each."""
+
+    time: Array
+    states: Array
+    poses: Array
+    since: Array
+    until: Array
+
+    @classmethod
+    def of(cls, time: Array, states: Array) -> _Path:
+        states = states.copy()
+        states[:, FIELDS.index("heading")] = np.unwrap(states[:, FIELDS.index("heading")])
+        moved = np.flatnonzero(np.diff(states[:, _POSE], axis=0).any(axis=1))
+        first, last = np.append(0, moved + 1), np.append(moved, len(time) - 1)
+        return cls(time, states, states[first], time[first], time[last])
+
+    def blocks(self) -> tuple[Array, Array]:
+        """The lower and upper (x, y, time) of each block of poses."""
+        corners = Boxes.of(self.poses).corners()
+        low = np.stack([corners.real.min(0), corners.imag.min(0), self.since], axis=1)
+        high = np.stack([corners.real.max(0), corners.imag.max(0), self.until], axis=1)
+        starts = np.arange(0, len(low), _BLOCK)
+        return np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+
+    def around(self, moment: float) -> tuple[Array, Array]:
+        """Times and interpolated states from the step before `moment` to the step after."""
+        index = int(np.searchsorted(self.time, moment))
+        ends = self.time[[max(index - 1, 0), min(index + 1, len(self.time) - 1)]]
+        time = np.linspace(ends[0], ends[1], _SUBSTEPS)
+        return time, np.stack([np.interp(time, self.time, f) for f in self.states.T], axis=1)
+
+
+def _overlap(a: Array, b: Array) -> np.typing.NDArray[np.bool_]:
+    return Separation.between(Boxes.of(a[:, None]), Boxes.of(b[None])).touching
+
+
+def _least_lag(a: _Path, b: _Path) -> float:
+    (low_a, high_a), (low_b, high_b) = a.blocks(), b.blocks()
+    apart = np.maximum(low_a[:, None] - high_b[None], low_b[None] - high_a[:, None])
+    candidates = np.argwhere((apart[..., :2] <= 1e-6).all(axis=-1))
+    bounds = np.maximum(apart[candidates[:, 0], candidates[:, 1], 2], 0.0)
+    best, moments = np.inf, (0.0, 0.0)
+    for index in np.argsort(bounds, kind="stable"):
+        if bounds[index] >= best:
+            break
+        i, j = (slice(k * _BLOCK, (k + 1) * _BLOCK) for k in candidates[index])
+        a_first = b.since[None, j] - a.until[i, None]
+        b_first = a.since[i, None] - b.until[None, j]
+        lag = np.maximum(np.maximum(a_first, b_first), 0.0)
+        lag[~_overlap(a.poses[i], b.poses[j])] = np.inf
+        m, n = np.unravel_index(lag.argmin(), lag.shape)
+        if lag[m, n] < best:
+            best = float(lag[m, n])
+            if a_first[m, n] > 0:
+                moments = (a.until[i][m], b.since[j][n])
+            else:
+                moments = (a.since[i][m], b.until[j][n])
+    if not 0 < best < np.inf:
+        return best
+    (time_a, states_a), (time_b, states_b) = a.around(moments[0]), b.around(moments[1])
+    lags = np.abs(time_a[:, None] - time_b[None])
+    return float(lags.min(initial=best, where=_overlap(states_a, states_b)))
