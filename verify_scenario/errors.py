@@ -37,6 +37,10 @@ class UnsupportedError(InputError):
     """The input is valid, but this simulator cannot execute it faithfully."""
 
 
+class StorageError(InputError):
+    """A run's folder cannot be written, as on a full disk. What was committed is kept."""
+
+
 class SimulationError(Exception):
     """One run gave no usable result. Its sample is `failed`, and the campaign goes on."""
 

@@ -1,0 +1,131 @@
+"""A spec after checking: plain data, which the store keeps and the workers receive."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from verify_scenario.openscenario.concrete import DEFAULT_MAX_TIME, DEFAULT_STEP, DEFAULT_TIMEOUT
+from verify_scenario.openscenario.parameters import spell
+from verify_scenario.openscenario.sources import Sources
+from verify_scenario.openscenario.template import DriverMode, Template
+from verify_scenario.spec.criterion import Criterion
+from verify_scenario.spec.parameter import Parameter
+
+#: The `name` of a metric that no plugin computes, because the simulator reports it.
+FROM_SIMULATOR = "simulator"
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A simulator, driver or metric, by entry point, `module:Class` or `file.py:Class`."""
+
+    name: str
+    options: dict[str, Any] = field(default_factory=dict)
+    version: str = ""
+
+    def __str__(self) -> str:
+        if not self.options:
+            return self.name
+        return f"{self.name} {json.dumps(self.options, sort_keys=True, ensure_ascii=False)}"
+
+
+@dataclass(frozen=True)
+class MetricChoice:
+    """A metric that is recorded for each sample."""
+
+    name: str
+    plugin: Plugin
+    unit: str = ""
+    scale: float = 1.0
+    required: bool = True  # whether a run without it has failed
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """How each single run goes."""
+
+    step: float = DEFAULT_STEP
+    max_time: float = DEFAULT_MAX_TIME
+    timeout: float = DEFAULT_TIMEOUT
+    retries: int = 1
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Search:
+    """How samples are chosen."""
+
+    method: str
+    budget: int
+    batch: int
+    seed: int
+    audit: float  # the share of the budget that is kept for the audit
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A plugin's code, or a file among its options. Its key is relative to the spec's folder."""
+
+    key: str
+    sha256: str
+    executable: bool = False
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything that decides what a campaign does, except the content of its files."""
+
+    name: str
+    folder: str  # of the spec
+    ego: str
+    parameters: tuple[Parameter, ...]
+    constraints: tuple[str, ...]
+    critical: str
+    metrics: tuple[MetricChoice, ...]
+    driver: Plugin
+    simulator: Plugin
+    stepping: Stepping
+    search: Search
+    truth_points: int | None = None
+    spec_file: str = ""
+    spec_hashes: dict[str, str] = field(default_factory=dict)  # of the spec and its distribution
+    attachments: tuple[Attachment, ...] = ()
+    paths: dict[str, str] = field(default_factory=dict)  # a path as written -> its key
+
+    @property
+    def criterion(self) -> Criterion:
+        """The parsed form of `critical`."""
+        scales = {metric.name: metric.scale for metric in self.metrics}
+        return Criterion(self.critical, scales, {m.name: m.unit for m in self.metrics})
+
+
+@dataclass(frozen=True)
+class Job:
+    """A setup with its files: enough to run any sample on any machine."""
+
+    setup: Setup
+    sources: Sources
+    attached: Mapping[str, bytes]  # the content of those attachments that travel
+
+    def template(self) -> Template:
+        """The scenario, prepared for the driver."""
+        return driven_template(self.sources, self.setup.ego, self.setup.driver)
+
+
+def driver_mode(driver: Plugin) -> DriverMode:
+    """How the template has to be changed for a driver."""
+    modes: dict[str, DriverMode] = {"scenario": "scenario", "none": "none", "esmini": "esmini"}
+    return modes.get(driver.name, "closed-loop")
+
+
+def driven_template(sources: Sources, ego: str, driver: Plugin) -> Template:
+    """A template with the ego's controller removed or replaced as `driver` needs it."""
+    mode = driver_mode(driver)
+    if mode != "esmini":
+        return Template(sources, ego, mode)
+    properties = {str(k): spell(v) for k, v in driver.options.get("properties", {}).items()}
+    return Template(sources, ego, mode, driver.options["controller"], properties)

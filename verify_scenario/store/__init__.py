@@ -1,0 +1,1 @@
+"""The campaign database, and the record that is read back from it."""

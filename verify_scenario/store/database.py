@@ -1,0 +1,253 @@
+"""`campaign.db`: every finished simulation is committed before the next one starts."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from pydantic import TypeAdapter
+
+from verify_scenario.errors import InputError, StorageError
+from verify_scenario.openscenario.sources import Sources
+from verify_scenario.spec.setup import Job, Setup
+from verify_scenario.store.sample import Phase, Run
+from verify_scenario.textfile import shown
+
+FORMAT = 1
+FILE_NAME = "campaign.db"
+SAMPLES = "samples"  # the series of the campaign itself; a ground-truth grid has its own
+
+_APPLICATION_ID = 0x56534345
+_SYNC_SECONDS = 2.0
+_SETUP = TypeAdapter(Setup)
+_SCHEMA = (
+    "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    """CREATE TABLE files (
+        kind TEXT NOT NULL, key TEXT NOT NULL, content BLOB NOT NULL, PRIMARY KEY (kind, key))""",
+    """CREATE TABLE samples (
+        series TEXT NOT NULL, id INTEGER NOT NULL, phase TEXT NOT NULL, batch INTEGER NOT NULL,
+        point TEXT NOT NULL, status TEXT, metrics TEXT, entity TEXT, ending TEXT, cut_off INTEGER,
+        warnings TEXT, error TEXT, log TEXT, seconds REAL, PRIMARY KEY (series, id)
+    ) WITHOUT ROWID""",
+    "CREATE TABLE playbacks (id INTEGER PRIMARY KEY, data BLOB NOT NULL)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT}",
+)
+
+
+@dataclass(slots=True)
+class Row:
+    """A planned point, with its run once there is one."""
+
+    id: int
+    phase: Phase
+    batch: int
+    point: tuple[float, ...]
+    run: Run | None = None
+
+
+class Database:
+    """One campaign's store. Any thread may use it."""
+
+    def __init__(self, folder: Path, *, write: bool = False) -> None:
+        self.path = folder / FILE_NAME
+        self._write = write
+        self._lock = threading.RLock()
+        self._synced = time.monotonic()
+        if not write and not self.path.is_file():
+            raise InputError(
+                f"there is no {FILE_NAME} here",
+                "Name the folder of a run, such as runs/cut_in.",
+                shown(folder),
+            )
+        with self._guard():
+            self._db = sqlite3.connect(
+                self.path, timeout=30, isolation_level=None, check_same_thread=False
+            )
+            try:
+                self.is_new = self._check_format()
+                if write:
+                    self._db.execute("PRAGMA journal_mode = WAL")
+                    self._db.execute("PRAGMA synchronous = NORMAL")
+            except BaseException:
+                self._db.close()
+                raise
+
+    def _check_format(self) -> bool:
+        (owner,) = self._db.execute("PRAGMA application_id").fetchone()
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT:
+            raise InputError(
+                f"the store has format {version}, newer than this release's {FORMAT}",
+                "Upgrade verify-scenario to open it.",
+                shown(self.path),
+            )
+        if owner == _APPLICATION_ID:
+            return False
+        if self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
+            raise InputError("this is not a campaign", "Choose another folder.", shown(self.path))
+        if not self._write:
+            raise InputError("the campaign never began", "Run it again.", shown(self.path))
+        return True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        with self._lock:
+            if self._write:
+                # At rest the store is one file, which also opens on read-only media. Where that
+                # fails (a reader, a full disk), the write-ahead log stays and nothing is lost.
+                with suppress(sqlite3.Error):
+                    self._db.execute("PRAGMA busy_timeout = 0")
+                    self._db.execute("PRAGMA journal_mode = DELETE")
+            self._db.close()
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        except sqlite3.DatabaseError as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+                raise InputError(
+                    f"the store is damaged or is no campaign: {error}",
+                    "Restore it from a copy, or choose another folder.",
+                    shown(self.path),
+                ) from None
+            full = code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+            raise StorageError(
+                f"the disk is full or failing ({error})" if full else f"cannot use it: {error}",
+                "What was committed is kept. Make room or check the permissions, then run the "
+                "same command again.",
+                shown(self.path),
+            ) from None
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._guard():
+            try:
+                self._db.execute("BEGIN IMMEDIATE")
+                yield
+                self._db.execute("COMMIT")
+            except BaseException:
+                with suppress(sqlite3.Error):
+                    self._db.execute("ROLLBACK")
+                raise
+            # A commit survives a kill at once, and a power cut from the next checkpoint on. So
+            # slow simulations each reach the platter, and fast ones do not wait for it.
+            if time.monotonic() - self._synced > _SYNC_SECONDS:
+                self._db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+                self._synced = time.monotonic()
+
+    def _put(self, meta: Mapping[str, Any]) -> None:
+        rows = [(key, json.dumps(value)) for key, value in meta.items()]
+        self._db.executemany("INSERT OR REPLACE INTO meta VALUES (?, ?)", rows)
+
+    def put(self, **meta: Any) -> None:
+        """Store JSON values by key."""
+        with self._transaction():
+            self._put(meta)
+
+    def get(self, key: str) -> Any:
+        """What `put` stored, or None."""
+        with self._guard():
+            row = self._db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        return json.loads(row[0]) if row else None
+
+    def save_job(self, job: Job, **meta: Any) -> None:
+        """Store the inputs; in a new store, together with the tables, or not at all."""
+        sources = job.sources
+        files = [("source", *item) for item in sources.files.items()]
+        files += [("attachment", *item) for item in job.attached.items()]
+        layout = {"folder": sources.folder, "scenario": sources.scenario, "links": sources.links}
+        with self._transaction():
+            for statement in _SCHEMA if self.is_new else ():
+                self._db.execute(statement)
+            self._put({"setup": _SETUP.dump_python(job.setup), "sources": layout, **meta})
+            self._db.executemany("INSERT OR IGNORE INTO files VALUES (?, ?, ?)", files)
+        self.is_new = False
+
+    def load_job(self) -> Job:
+        """The inputs as they were stored."""
+        files: dict[str, dict[str, bytes]] = {"source": {}, "attachment": {}}
+        with self._guard():
+            for kind, key, content in self._db.execute("SELECT kind, key, content FROM files"):
+                files[kind][key] = content
+        sources = Sources(**self.get("sources"), files=files["source"], frozen=True)
+        return Job(_SETUP.validate_python(self.get("setup")), sources, files["attachment"])
+
+    def plan(self, series: str, rows: Iterable[Row], **meta: Any) -> None:
+        """Store points before they are simulated, and `meta` with them."""
+        with self._transaction():
+            self._db.executemany(
+                "INSERT INTO samples (series, id, phase, batch, point) VALUES (?, ?, ?, ?, ?)",
+                ((series, row.id, row.phase, row.batch, json.dumps(row.point)) for row in rows),
+            )
+            self._put(meta)
+
+    def finish(self, series: str, runs: Mapping[int, Run]) -> None:
+        """Store the runs of planned points, by id."""
+        with self._transaction():
+            for number, run in runs.items():
+                self._db.execute(
+                    """UPDATE samples SET status = ?, metrics = ?, entity = ?, ending = ?,
+                    cut_off = ?, warnings = ?, error = ?, log = ?, seconds = ?
+                    WHERE series = ? AND id = ?""",
+                    (
+                        *(run.status, json.dumps(run.metrics), run.entity, run.ending, run.cut_off),
+                        *(json.dumps(run.warnings), _text(run.error), _text(run.log), run.seconds),
+                        *(series, number),
+                    ),
+                )
+                if run.playback and series == SAMPLES:
+                    self._db.execute(
+                        "INSERT OR REPLACE INTO playbacks VALUES (?, ?)", (number, run.playback)
+                    )
+
+    def rows(self, series: str) -> list[Row]:
+        """The planned points of a series in order, without playbacks."""
+        with self._guard():
+            found = self._db.execute(
+                """SELECT id, phase, batch, point, status, metrics, entity, ending, cut_off,
+                warnings, error, log, seconds FROM samples WHERE series = ? ORDER BY id""",
+                (series,),
+            )
+            return [
+                Row(number, phase, batch, tuple(json.loads(point)), _run(*rest))
+                for number, phase, batch, point, *rest in found
+            ]
+
+    def playback(self, number: int) -> bytes | None:
+        """The stored playback of a sample."""
+        with self._guard():
+            row = self._db.execute("SELECT data FROM playbacks WHERE id = ?", (number,)).fetchone()
+        return bytes(row[0]) if row else None
+
+
+def truth_series(points: int) -> str:
+    """The series that holds a ground-truth grid."""
+    return f"truth-{points}"
+
+
+def _text(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()  # SQLite refuses lone surrogates
+
+
+def _run(status: Any, metrics: Any, entity: Any, ending: Any, cut: Any, *rest: Any) -> Run | None:
+    if status is None:
+        return None
+    warnings, error, log, seconds = rest
+    warned = tuple(json.loads(warnings))
+    return Run(status, json.loads(metrics), entity, ending, bool(cut), warned, error, log, seconds)

@@ -1,0 +1,189 @@
+"""A campaign as it is read back: all that analysis and reports may know."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from verify_scenario.openscenario.export import export_cases
+from verify_scenario.playback import Playback
+from verify_scenario.spec.criterion import Criterion
+from verify_scenario.spec.setup import Job, Setup
+from verify_scenario.spec.space import ParameterSpace
+from verify_scenario.store.database import SAMPLES, Database, Row, truth_series
+from verify_scenario.store.sample import Audit, Run, Sample, Truth
+from verify_scenario.trace import Array
+
+__all__ = ["Audit", "Provenance", "Record", "Sample", "Truth", "grid_truth", "input_hashes"]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a result comes from."""
+
+    toolkit: str  # its version; several, comma-separated, if it was upgraded midway
+    simulator: str
+    simulator_version: str
+    simulator_options: Mapping[str, object]
+    simulator_seed: int
+    driver: str  # with its options
+    inputs: Mapping[str, str]  # file -> SHA-256
+    method: str  # "grid" for the `grid` command
+    budget: int
+    batch: int
+    seed: int
+    step: float
+    max_time: float
+    started: str  # ISO 8601, UTC
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """The content of `campaign.db`."""
+
+    folder: Path
+    job: Job
+    space: ParameterSpace
+    criterion: Criterion
+    samples: tuple[Sample, ...]  # the finished ones, by id
+    provenance: Provenance
+    audit: Audit | None
+    truth: Truth | None
+    complete: bool  # False where it was interrupted, or stopped because nothing ran
+    exhaustive: bool  # whether the samples are every valid point of a discrete space
+    notes: tuple[str, ...]  # warnings on the campaign as a whole
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Record:
+        """Read a run's folder."""
+        with Database(Path(folder)) as database:
+            return cls.read(database)
+
+    @classmethod
+    def read(cls, database: Database) -> Record:
+        """Read an open store."""
+        job = database.load_job()
+        setup, criterion = job.setup, job.setup.criterion
+        space = ParameterSpace(setup.parameters, setup.constraints, job.template())
+        for values in database.get("examples"):  # so that constraints inside catalogs are seen
+            space.template.resolve(values)
+        rows = database.rows(SAMPLES)
+        samples = tuple(_sample(row, row.run, space, criterion) for row in rows if row.run)
+        finished = len(samples) == len(rows)
+        truth = None
+        if setup.truth_points and (grid := database.rows(truth_series(setup.truth_points))):
+            truth = grid_truth(grid, criterion)
+        return cls(
+            folder=database.path.parent,
+            job=job,
+            space=space,
+            criterion=criterion,
+            samples=samples,
+            provenance=_provenance(job, database),
+            audit=_current_audit(database, rows),
+            truth=truth,
+            complete=finished and bool(database.get("complete")),
+            exhaustive=finished and bool(database.get("exhaustive")),
+            notes=tuple(database.get("notes") or ()),
+        )
+
+    @property
+    def setup(self) -> Setup:
+        """The spec as it was run; `setup.metrics` has the metrics' names and units."""
+        return self.job.setup
+
+    @property
+    def name(self) -> str:
+        """The name of the spec."""
+        return self.setup.name
+
+    @cached_property
+    def points(self) -> Array:
+        """The samples' points, as (samples, axes)."""
+        return np.array([s.point for s in self.samples]).reshape(-1, len(self.space.parameters))
+
+    @cached_property
+    def values(self) -> Array:
+        """The samples' values of the criterion; NaN where unknown."""
+        return np.array([sample.value for sample in self.samples], float)
+
+    def playback(self, sample: Sample) -> Playback | None:
+        """Frames of a sample's run; None where it failed, or the simulator gives no trace."""
+        with Database(self.folder) as database:
+            data = database.playback(sample.id)
+        return Playback.from_bytes(data) if data else None
+
+    def export_cases(self, folder: Path, cases: Mapping[str, Sample]) -> None:
+        """Write `NAME.xosc` for each case with roads and catalogs, and the lot as `suite.xosc`."""
+        named = {name: sample.parameters for name, sample in cases.items()}
+        export_cases(self.space.template, folder, named, str(self.setup.driver))
+
+
+def _sample(row: Row, run: Run, space: ParameterSpace, criterion: Criterion) -> Sample:
+    return Sample(
+        id=row.id,
+        phase=row.phase,
+        point=row.point,
+        parameters=space.values(row.point),
+        status=run.status,
+        metrics=run.metrics,
+        value=criterion.value(run.metrics),
+        critical=criterion.holds(run.metrics),
+        entity=run.entity,
+        ending=run.ending,
+        cut_off=run.cut_off,
+        warnings=run.warnings,
+        error=run.error,
+        log=run.log,
+    )
+
+
+def _current_audit(database: Database, rows: Sequence[Row]) -> Audit | None:
+    """The latest audit, unless the search has gone on since and so outdated its map."""
+    stored = database.get("audit")
+    if not stored or any(row.phase != "audit" for row in rows[stored["frozen"] :]):
+        return None
+    return Audit(np.array(stored["points"]), stored["design"], stored["frozen"], stored["budget"])
+
+
+def grid_truth(rows: Sequence[Row], criterion: Criterion) -> Truth:
+    """The ground truth that the rows of a grid give under a criterion."""
+    points = np.array([row.point for row in rows])
+    values = np.array([criterion.value(row.run.metrics) if row.run else math.nan for row in rows])
+    critical = np.array([bool(row.run and criterion.holds(row.run.metrics)) for row in rows])
+    shape = " x ".join(str(len(np.unique(column))) for column in points.T)
+    source = f"{shape} grid" if points.shape[1] > 1 else f"{shape}-point grid"
+    cut_off = sum(bool(row.run and row.run.cut_off) for row in rows)
+    return Truth(points, values, critical, ~np.isnan(values), source, cut_off)
+
+
+def input_hashes(job: Job) -> dict[str, str]:
+    """The SHA-256 of every file that decides a simulation's result."""
+    hashes = {key: hashlib.sha256(data).hexdigest() for key, data in job.sources.files.items()}
+    return hashes | {each.key: each.sha256 for each in job.setup.attachments}
+
+
+def _provenance(job: Job, database: Database) -> Provenance:
+    setup = job.setup
+    return Provenance(
+        toolkit=", ".join(database.get("toolkit")),
+        simulator=setup.simulator.name,
+        simulator_version=setup.simulator.version,
+        simulator_options=setup.simulator.options,
+        simulator_seed=setup.stepping.seed,
+        driver=str(setup.driver),
+        inputs=setup.spec_hashes | input_hashes(job),
+        method=setup.search.method,
+        budget=setup.search.budget,
+        batch=setup.search.batch,
+        seed=setup.search.seed,
+        step=setup.stepping.step,
+        max_time=setup.stepping.max_time,
+        started=database.get("started"),
+    )

@@ -1,0 +1,74 @@
+"""The rows of a campaign."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from verify_scenario.openscenario.parameters import Value
+from verify_scenario.trace import Array
+
+Status = Literal["ok", "failed", "timeout"]
+Phase = Literal["search", "audit", "grid"]
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """What came of simulating one point. Unless it is `ok`, it has no metrics."""
+
+    status: Status
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    entity: str | None = None  # the one with the least time to collision, else the nearest
+    ending: str | None = None  # "stop_trigger" or "max_time"
+    cut_off: bool = False  # ended by max_time while the ego was still closing on something
+    warnings: tuple[str, ...] = ()
+    error: str = ""
+    log: str = ""  # the end of what the simulator and driver printed, where it failed
+    seconds: float = 0.0  # on the wall clock
+    playback: bytes | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """One concrete scenario and its verdict."""
+
+    id: int
+    phase: Phase  # "grid" where points were enumerated rather than chosen
+    point: tuple[float, ...]
+    parameters: Mapping[str, Value]
+    status: Status
+    metrics: Mapping[str, float]
+    value: float  # of the criterion; NaN where unknown
+    critical: bool | None  # None where unknown
+    entity: str | None
+    ending: str | None
+    cut_off: bool
+    warnings: tuple[str, ...]
+    error: str
+    log: str
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """Random points, drawn after the map was frozen."""
+
+    points: Array  # may repeat, and may coincide with earlier samples
+    design: Mapping[str, Any]  # how they were drawn
+    frozen: int  # the map is made of the samples with a lower id
+    budget: int  # of the campaign when it was drawn
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """A grid of valid points to score a map against."""
+
+    points: Array
+    values: Array  # of the criterion; NaN where unknown, or where the source has only verdicts
+    critical: NDArray[np.bool_]  # False where unknown
+    known: NDArray[np.bool_]  # False where the point failed or was not simulated
+    source: str  # in words, such as "51 x 51 grid"
+    cut_off: int = 0
