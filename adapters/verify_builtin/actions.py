@@ -1,0 +1,86 @@
+"""From the elements of actions to the objects that carry them out, and the instant ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from verify_builtin.action import Action, Axes
+from verify_builtin.lateral import LaneChange, LaneOffset
+from verify_builtin.longitudinal import KeepDistance, SpeedChange, SpeedProfile
+from verify_builtin.positions import read_position
+from verify_builtin.trajectory import FollowTrajectory
+from verify_builtin.world import Entity, World
+from verify_scenario.openscenario.node import Node
+
+
+class _Teleport(Action):
+    axes = Axes.BOTH
+
+    def __init__(self, node: Node, entity: Entity, world: World) -> None:
+        self._entity = entity
+        self._position = read_position(node.require("Position"), world)
+
+    def start(self) -> None:
+        self._entity.jump(self._position())
+
+
+class _Presence(Action):
+    """<EntityAction>: an entity enters or leaves the world."""
+
+    def __init__(self, node: Node, world: World) -> None:
+        self._entity = world.entity(node)
+        change = node.require("*")
+        self._position = None
+        if change.tag == "AddEntityAction":
+            self._position = read_position(change.require("Position"), world)
+
+    def start(self) -> None:
+        entity = self._entity
+        if self._position and not entity.present:
+            entity.jump(self._position())
+            entity.moved = False  # unlike a teleported entity, it drives on in the same step
+        entity.present = self._position is not None
+
+
+class _Assignment(Action):
+    """<VariableAction> or <ParameterAction>."""
+
+    def __init__(self, node: Node, world: World) -> None:
+        self._variables = world.variables if node.tag == "VariableAction" else world.parameters
+        self._name = self._variables.name(node)
+        self._value = self._variables.read(self._name, node.require("SetAction"))
+
+    def start(self) -> None:
+        self._variables.values[self._name] = self._value
+
+
+_PRIVATE: dict[str, Callable[[Node, Entity, World], Action]] = {
+    "TeleportAction": _Teleport,
+    "SpeedAction": SpeedChange,
+    "SpeedProfileAction": SpeedProfile,
+    "LongitudinalDistanceAction": KeepDistance,
+    "LaneChangeAction": LaneChange,
+    "LaneOffsetAction": LaneOffset,
+    "FollowTrajectoryAction": FollowTrajectory,
+}
+_GLOBAL: dict[str, Callable[[Node, World], Action]] = {
+    "EntityAction": _Presence,
+    "VariableAction": _Assignment,
+    "ParameterAction": _Assignment,
+}
+# These move nothing. Activating a controller only tells the driver, if there is one, to take over.
+_INERT = ("ActivateControllerAction", "ControllerAction", "AppearanceAction", "EnvironmentAction")
+
+
+def read_private_action(holder: Node, actor: Entity, world: World) -> Action:
+    """What a <PrivateAction> does to one of its actors."""
+    node = holder.require("*")
+    if node.tag in ("LongitudinalAction", "LateralAction", "RoutingAction"):
+        node = node.require("*")
+    return Action() if node.tag in _INERT else _PRIVATE[node.tag](node, actor, world)
+
+
+def read_global_action(holder: Node, world: World) -> Action:
+    """What a <GlobalAction> does."""
+    node = holder.require("*")
+    return Action() if node.tag in _INERT else _GLOBAL[node.tag](node, world)

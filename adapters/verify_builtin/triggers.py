@@ -1,0 +1,85 @@
+"""Triggers: tests with edges and delays, joined by "and" within a group and "or" between groups."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+
+from verify_builtin.conditions import Test
+from verify_builtin.world import TINY, World
+from verify_scenario.openscenario.node import Node
+
+#: The values before and after which count as each kind of edge.
+EDGES = {
+    "none": None,
+    "rising": {(False, True)},
+    "falling": {(True, False)},
+    "risingOrFalling": {(False, True), (True, False)},
+}
+
+
+class _Condition:
+    def __init__(self, node: Node, test: Test) -> None:
+        self._test = test
+        self._edges = EDGES[node.text("conditionEdge", "none")]
+        self.delay = node.number("delay", 0.0)
+        if self.delay < 0:
+            raise node.error(f"the delay of <Condition> is {self.delay:g}", "Give 0 or more.")
+        self.forget()
+
+    def forget(self) -> None:
+        self._before: bool | None = None
+        self._pending: deque[tuple[float, bool]] = deque()  # changes, by when they take effect
+        self._latest = self._delayed = False
+
+    def holds(self, time: float) -> bool:
+        value = self._test()
+        if self._edges:
+            value, self._before = (self._before, value) in self._edges, value
+        if not self.delay:
+            return value
+        if value != self._latest:
+            self._latest = value
+            self._pending.append((time + self.delay, value))
+        pulse = False
+        while self._pending and self._pending[0][0] < time + TINY:
+            self._delayed = self._pending.popleft()[1]
+            pulse |= self._delayed
+        return pulse or self._delayed
+
+    def rearm(self) -> None:
+        self._before = None
+
+
+class Trigger:
+    """A <StartTrigger> or <StopTrigger>. Without conditions, the first holds and the second not."""
+
+    def __init__(self, node: Node, world: World, read_test: Callable[[Node], Test]) -> None:
+        self._world = world
+        self._groups = [
+            [_Condition(condition, read_test(condition)) for condition in group.children]
+            for group in node.children
+        ]
+        self._always = node.tag == "StartTrigger" and not self._groups
+
+    def fires(self) -> bool:
+        """Look at the world. Edges are between two looks, so call this once in a step."""
+        fired, time = self._always, self._world.time
+        for group in self._groups:
+            holds = bool(group)
+            for condition in group:
+                # As in esmini, a false condition hides the edges of those after it.
+                if holds or condition.delay:
+                    holds &= condition.holds(time)
+            fired |= holds
+        if fired:
+            for group in self._groups:
+                for condition in group:
+                    condition.rearm()
+        return fired
+
+    def forget(self) -> None:
+        """Drop what has been seen, for an element that is to run again."""
+        for group in self._groups:
+            for condition in group:
+                condition.forget()

@@ -1,0 +1,140 @@
+"""The entities of one run, and the time and roads that they share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+
+from verify_builtin.place import Place, in_lane, slide
+from verify_builtin.variables import Variables
+from verify_scenario.errors import suggest
+from verify_scenario.opendrive.road import Road
+from verify_scenario.openscenario.node import Node
+
+#: Times, lengths and speeds that differ by less than this count as equal, as they do in esmini.
+TINY = 1e-6
+
+# The top speed, acceleration and deceleration of each kind of entity, unless it states its own.
+_LIMITS = {
+    "Vehicle": (100.0, 10.0, 10.0),
+    "Pedestrian": (math.inf, math.inf, math.inf),
+    "MiscObject": (0.0, 0.0, 0.0),
+}
+
+
+class Entity:
+    """A box that follows its lane at its speed, unless an action moves it otherwise."""
+
+    def __init__(self, node: Node, anywhere: Place) -> None:
+        self.node = node
+        self.name = node.text("name")
+        body = next((child for child in node.children if child.tag in _LIMITS), None)
+        if body is None:
+            raise node.error(
+                f"'{self.name}' is no <Vehicle>, <Pedestrian> or <MiscObject>", "Make it one."
+            )
+        self.kind = body.tag
+        size, center = body.require("BoundingBox/Dimensions"), body.require("BoundingBox/Center")
+        self.length, self.width = size.number("length"), size.number("width")
+        self.center_x, self.center_y = center.number("x"), center.number("y")
+        self.max_speed, self.max_acceleration, self.max_deceleration = (
+            _limit(body.find("Performance"), name, default)
+            for name, default in zip(
+                ("maxSpeed", "maxAcceleration", "maxDeceleration"), _LIMITS[body.tag], strict=True
+            )
+        )
+
+        self.present = False
+        self.placed = False  # until then `place` means nothing
+        self.place = anywhere
+        self.speed = 0.0  # along its heading
+        self.vx = self.vy = self.ax = self.ay = 0.0
+        self.odometer = 0.0
+        self.driven = False  # a driver has taken over its speed
+        self.steered = False  # and its path
+        self.moved = False  # an action has done its moving for this step
+        self.jumped = False  # and that was no motion with a velocity
+        self.stranded = False  # it has run into an end of its road
+        self._x = self._y = 0.0
+
+    def jump(self, place: Place) -> None:
+        """Put it somewhere at once."""
+        self.place = place
+        self.placed = self.moved = self.jumped = True
+
+    def finish_step(self, step: float) -> None:
+        """Follow the lane if nothing else has moved it, and work out velocity and acceleration."""
+        place = self.place
+        if not self.moved and abs(self.speed) > TINY:
+            place = self.place = slide(place, place.stretch(self.speed * step))
+        if self.jumped or not step:
+            vx, vy = self.speed * math.cos(place.heading), self.speed * math.sin(place.heading)
+        else:
+            vx, vy = (place.x - self._x) / step, (place.y - self._y) / step
+            self.odometer += math.hypot(vx, vy) * step
+        if step:
+            self.ax, self.ay = (vx - self.vx) / step, (vy - self.vy) / step
+            if not TINY <= place.s <= place.road.length - TINY and not self.moved:
+                self._halt_at_road_end()
+        self._x, self._y, self.vx, self.vy = place.x, place.y, vx, vy
+        self.moved = self.jumped = False
+
+    @property
+    def at_road_end(self) -> bool:
+        """Whether it is at either end of its road."""
+        return not TINY <= self.place.s <= self.place.road.length - TINY
+
+    def _halt_at_road_end(self) -> None:
+        outwards = self.speed * self.place.sense * (1 if self.place.s > TINY else -1) > 0
+        if outwards:
+            self.stranded = True
+            if abs(self.vx) < TINY and abs(self.vy) < TINY:
+                self.speed = 0.0
+
+
+def _limit(performance: Node | None, name: str, default: float) -> float:
+    if performance is None:
+        return default
+    value = performance.number(name, default)
+    if value < 0:
+        raise performance.error(f"'{name}' of <Performance> is {value:g}", "Leave out the sign.")
+    return value
+
+
+class World:
+    """What actions change and conditions look at."""
+
+    def __init__(self, root: Node, roads: Mapping[str, Road]) -> None:
+        self.roads = roads
+        self.time = 0.0
+        header = root.require("FileHeader")
+        self.revision = (header.integer("revMajor"), header.integer("revMinor"))
+        anywhere = in_lane(next(iter(roads.values())), 0.0, 0, 0.0, 0.0)
+        self.entities: dict[str, Entity] = {}
+        for node in root.findall("Entities/ScenarioObject"):
+            entity = Entity(node, anywhere)
+            if self.entities.setdefault(entity.name, entity) is not entity:
+                raise node.error(f"two entities are named '{entity.name}'", "Rename one.")
+        self.variables = Variables(root, "variable")
+        self.parameters = Variables(root, "parameter")
+        #: Called after every step, by those who must not miss one.
+        self.watchers: list[Callable[[], None]] = []
+        #: Called with each <PrivateAction> and its actor, just before it starts.
+        self.announce: Callable[[Node, Entity], None] = lambda action, actor: None
+        self.warnings: list[str] = []
+
+    def entity(self, node: Node) -> Entity:
+        """The entity that an element's `entityRef` names."""
+        name = node.text("entityRef")
+        if name not in self.entities:
+            raise node.error(f"there is no entity '{name}'", suggest(name, self.entities))
+        return self.entities[name]
+
+    def finish_step(self, step: float) -> None:
+        """Let time pass, once the actions have had their turn."""
+        self.time += step
+        for entity in self.entities.values():
+            if entity.present:
+                entity.finish_step(step)
+        for watcher in self.watchers:
+            watcher()

@@ -1,0 +1,1 @@
+"""OpenDRIVE roads in plan view: reference lines, lanes, and the reading of both."""
