@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import reprlib
 import traceback
@@ -104,8 +105,10 @@ class ClosedLoop:
 def _number(value: object, what: str, observation: Observation) -> float:
     if type(value) is float and math.isfinite(value):
         return value
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e308:
-        return float(value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(value):
+                return float(value)
     raise SimulationError(
         f"at {observation.time:g} s the driver returned {reprlib.repr(value)} as its {what}. "
         "Return a finite number, or Control(acceleration, steering)."

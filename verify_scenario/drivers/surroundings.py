@@ -48,6 +48,8 @@ def survey(observation: Observation, reverse: bool, along_lane: bool = False) ->
         if abs(bend) > 1e-7:
             angle = math.atan2(bend * ahead, 1 - bend * left)
             ahead, left = angle / bend, (1 - math.hypot(bend * ahead, 1 - bend * left)) / bend
+            # Heading and velocity belong to the reference point, which lies behind the centre.
+            angle -= bend * center_x * math.cos(yaw - heading - angle)
             tx, ty = math.cos(heading + angle), math.sin(heading + angle)
         along, across = abs(c * tx + s * ty), abs(s * tx - c * ty)
         ahead -= front

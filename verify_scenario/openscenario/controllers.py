@@ -81,7 +81,8 @@ def _reduce_to_activation(assignment: _Element) -> None:
     }
     assignment.clear()
     assignment.tag = "ActivateControllerAction"
-    assignment.attrib.update(switches)
+    for domain, value in switches.items():
+        assignment.set(domain, value)
 
 
 def _add_controller(entity: _Element, name: str, properties: Mapping[str, str]) -> None:

@@ -1,0 +1,198 @@
+"""Runs of esmini in this process."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from lxml import etree
+
+from verify_esmini.cockpit import Cockpit, StartOver
+from verify_esmini.controllers import check_controllers, ego_controllers
+from verify_esmini.cues import complete_activations
+from verify_esmini.lanes import LaneMap
+from verify_esmini.library import Library
+from verify_esmini.log import Findings, read_findings
+from verify_esmini.roadcut import Fence, RoadCutter
+from verify_scenario.openscenario.xmlfile import parse
+from verify_scenario.plugins import (
+    Body,
+    ClosedLoop,
+    ConcreteScenario,
+    Ending,
+    Outcome,
+    SimulationError,
+    Trace,
+)
+from verify_scenario.trace import FIELDS
+
+#: Without it, esmini turns objects that are placed along a route the wrong way round.
+ALIGN_ROUTES = "--align_routepositions"
+
+
+class _NearTheCut(Exception):
+    """The run needs more of the road."""
+
+
+class EsminiConnection:
+    """Loads the library's one scenario anew for each run, and remembers only the roads."""
+
+    def __init__(self, library: Library, cut_road: bool) -> None:
+        self._library = library
+        self._cut_road = cut_road
+        self._cutters: dict[Path, RoadCutter | None] = {}
+        self._lanes: dict[Path, LaneMap] = {}
+
+    def run(self, scenario: ConcreteScenario, driver: ClosedLoop | None) -> Outcome:
+        """Execute a scenario, on as little of its road as gives the same result."""
+        warnings = check_controllers(scenario.root, scenario.ego)
+        cockpit = Cockpit(self._library, driver, self._lane_map(scenario)) if driver else None
+        run = _Run(self._library, scenario, cockpit, warnings)
+        cutter = self._cutter(scenario)
+        if cutter is None:
+            return run.on(None, None)
+        for road, fence in cutter.cuts(scenario.root):
+            try:
+                outcome = run.on(road, fence)
+                break
+            except _NearTheCut:
+                continue
+        else:
+            outcome = run.on(None, None)
+        cutter.learn(run.farthest)
+        return outcome
+
+    def close(self) -> None:
+        """Forget the roads."""
+        self._cutters.clear()
+        self._lanes.clear()
+
+    def _lane_map(self, scenario: ConcreteScenario) -> LaneMap | None:
+        if scenario.road is None:
+            return None
+        if scenario.road not in self._lanes:
+            self._lanes[scenario.road] = LaneMap(scenario.road, scenario.road_name)
+        return self._lanes[scenario.road]
+
+    def _cutter(self, scenario: ConcreteScenario) -> RoadCutter | None:
+        if scenario.road is None or not self._cut_road:
+            return None
+        if scenario.road not in self._cutters:
+            folder = Path(tempfile.mkdtemp(prefix="cuts_", dir=scenario.workdir))
+            self._cutters[scenario.road] = RoadCutter.of(scenario.road, folder)
+        return self._cutters[scenario.road]
+
+
+class _Run:
+    def __init__(
+        self,
+        library: Library,
+        scenario: ConcreteScenario,
+        cockpit: Cockpit | None,
+        warnings: list[str],
+    ) -> None:
+        self._library, self._scenario, self._cockpit = library, scenario, cockpit
+        self._warnings = warnings
+        self._log = scenario.workdir / "esmini.log"
+        self.farthest = 0.0  # the greatest s of any entity
+
+    def on(self, road: Path | None, fence: Fence | None) -> Outcome:
+        """The outcome on a cut road within its fence, or on the scenario's own."""
+        while True:
+            loaded = False
+            try:
+                with self._library.scenario(self._arguments(road)):
+                    loaded = True
+                    trace, ending = self._play(fence)
+                break
+            except StartOver:
+                continue
+            except SimulationError as error:
+                if loaded:
+                    raise
+                if fence:
+                    raise _NearTheCut from error
+                reasons = "; ".join(self._findings().faults[:3]) or "it logged no reason"
+                raise SimulationError(f"{error}: {reasons}") from error
+        findings = self._findings()
+        if findings.faults:
+            if fence:
+                raise _NearTheCut
+            reasons = "; ".join(findings.faults[:3])
+            raise SimulationError(f"esmini did not execute the scenario as written: {reasons}")
+        own = self._cockpit.warnings if self._cockpit else ()
+        return Outcome(trace, ending, warnings=(*self._warnings, *own, *findings.warnings))
+
+    def _arguments(self, road: Path | None) -> list[str]:
+        scenario = self._scenario
+        path = scenario.write(scenario.workdir / "esmini.xosc", road)
+        if self._cockpit or not ego_controllers(scenario.root, scenario.ego):
+            document = parse(path.read_bytes(), path.name)
+            if self._cockpit:
+                self._cockpit.rewind()
+                self._cockpit.cues.write_into(document, self._cockpit.muted)
+            else:
+                complete_activations(scenario.root, scenario.ego, document)
+            path.unlink()
+            path.write_bytes(etree.tostring(document, encoding="utf-8", xml_declaration=True))
+        self._log.unlink(missing_ok=True)
+        return [
+            *("--osc", str(path), "--headless", ALIGN_ROUTES, "--disable_stdout"),
+            *("--fixed_timestep", repr(scenario.step), "--seed", str(scenario.seed % 2**31)),
+            *("--logfile_path", str(self._log), "--log_level", "warn"),
+        ]
+
+    def _findings(self) -> Findings:
+        if not self._log.exists():
+            return Findings(("it wrote no log, so its faults are unknown",), ())
+        return read_findings(self._log.read_text(encoding="utf-8", errors="replace"))
+
+    def _play(self, fence: Fence | None) -> tuple[Trace, Ending]:
+        library, scenario, cockpit = self._library, self._scenario, self._cockpit
+        declared = {node.text("name") for node in scenario.root.findall("Entities/ScenarioObject")}
+        last_step = math.ceil(scenario.max_time / scenario.step - 1e-9)
+        frames: list[list[Body]] = []
+        objects: list[int] = []
+        ids: dict[str, int] = {}
+        for step in itertools.count():
+            steered_velocity = cockpit.settle() if cockpit else None
+            if (now := library.objects()) != objects:
+                objects, ids = now, {library.name(number): number for number in now}
+                # A ghost is a controller's aid, which drives ahead in time and collides with none.
+                ids = {n: i for n, i in ids.items() if n in declared or not n.endswith("_ghost")}
+            states = {name: library.state(number) for name, number in ids.items()}
+            bodies = []
+            for name, (x, y, heading, _, _, s, _, ahead, left, width, length) in states.items():
+                if steered_velocity and name == scenario.ego:
+                    vx, vy = steered_velocity
+                else:
+                    vx, vy = library.velocity(ids[name])
+                bodies.append(Body(name, x, y, heading, vx, vy, length, width, ahead, left))
+                if s > self.farthest:
+                    self.farthest = s
+            if fence and not fence.holds(states):
+                raise _NearTheCut
+            frames.append(bodies)
+            if library.has_quit() or step == last_step:
+                break
+            if cockpit:
+                cockpit.drive(step * scenario.step, ids, states, bodies)
+            if not library.step(scenario.step):
+                break
+        ending = Ending.STOP_TRIGGER if library.has_quit() else Ending.MAX_TIME
+        return _trace(frames, scenario.step), ending
+
+
+def _trace(frames: list[list[Body]], step: float) -> Trace:
+    names: dict[str, int] = {}
+    rows = [index for index, bodies in enumerate(frames) for _ in bodies]
+    columns = [names.setdefault(body.name, len(names)) for bodies in frames for body in bodies]
+    states = np.zeros((len(frames), len(names), len(FIELDS)))
+    present = np.zeros(states.shape[:2], bool)
+    if rows:
+        states[rows, columns] = [body[1:] for bodies in frames for body in bodies]
+        present[rows, columns] = True
+    return Trace(np.arange(len(frames)) * step, tuple(names), states, present)

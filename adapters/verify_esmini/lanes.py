@@ -1,0 +1,61 @@
+"""The lane that a driver sees: esmini's place on the road, with the widths from the road file."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+from verify_esmini.library import RoadPoint, State
+from verify_scenario.drivers.interface import Lane
+from verify_scenario.opendrive.lanes import NO_WIDTH, Section
+from verify_scenario.opendrive.reader import read_sections
+from verify_scenario.openscenario.xmlfile import read_node
+
+
+class LaneMap:
+    """The lanes of an OpenDRIVE file, read road by road as the ego gets there."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        self._roads = {node.text("id"): node for node in read_node(path, name).findall("road")}
+        self._sections: dict[str, tuple[Section, ...]] = {}
+
+    def lane(self, road: str, state: State, point: RoadPoint, reverse: bool) -> Lane | None:
+        """The lane at `state`, in the direction of travel."""
+        if road not in self._roads:
+            return None
+        if road not in self._sections:
+            self._sections[road] = read_sections(self._roads[road])
+        sections = self._sections[road]
+        section = next((one for one in reversed(sections) if one.start <= state.s), sections[0])
+        strips = section.strips(state.s)
+        holding = [
+            lane
+            for lane, (center, _, width) in strips.items()
+            if width > NO_WIDTH and abs(state.t - center) <= width / 2 + NO_WIDTH
+        ]
+        if not holding:
+            return None
+        lane = holding[0]
+        center, slope, width = strips[lane]
+
+        # esmini 2.x learns of a reported position one step late, so `point` may lag behind.
+        lag = (state.x - point.x) * math.cos(point.heading)
+        lag += (state.y - point.y) * math.sin(point.heading)
+        reference = point.curvature / max(1 + point.curvature * state.t, NO_WIDTH)
+        stretch = max(1 - reference * center, NO_WIDTH)
+        heading = point.heading + lag * point.curvature + math.atan2(slope, stretch)
+        sign = 1 if (math.cos(state.heading - heading) >= 0) != reverse else -1
+
+        def beside(other: int) -> float:
+            usable = other * lane > 0 and other in section.lanes and section.lanes[other].drivable
+            return strips[other].width if usable else 0.0
+
+        return Lane(
+            id=lane,
+            offset=sign * (state.t - center),
+            heading=(heading if sign > 0 else heading + math.pi) % math.tau,
+            curvature=sign * reference / stretch,
+            width=width,
+            left_width=beside(lane + sign),
+            right_width=beside(lane - sign),
+        )

@@ -1,0 +1,176 @@
+"""A copy of a long road that ends early. Nearly all of esmini's time goes into loading road.
+
+The copy has the original's lanes up to the cut, on both sides or on the one in use. A run on it
+counts only if nothing could have noticed the difference: the scenario uses only features that look
+at the road where an entity is, it names no place near a missing part, and no entity comes near one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from lxml import etree
+from numpy.typing import NDArray
+
+from verify_esmini.library import State
+from verify_esmini.reach import Reach
+from verify_scenario.errors import InputError
+from verify_scenario.opendrive.reader import read_roads
+from verify_scenario.opendrive.road import Road
+from verify_scenario.openscenario.node import Node
+from verify_scenario.openscenario.xmlfile import parse, to_node
+
+# esmini finds a point's place on a polyline whose segments are up to 50 m long. Only the last of
+# them differs in the copy.
+_CLEARANCE = 55.0  # m
+_SPACING = 5.0  # m between samples of the reference line
+_GRAIN = 25  # m; cuts are multiples of this, so that few copies are written
+_FIRST_TRY = 500.0  # m
+_WORTHWHILE = 0.7  # of the full length
+_MEMORY = 40  # runs
+
+
+class Fence:
+    """Tells whether entities keep clear of the part of the road that is missing."""
+
+    def __init__(
+        self, missing: NDArray[np.complex128], clearance: float, side: int, inner_edge: float
+    ) -> None:
+        self._missing, self._clearance = missing, clearance
+        self._side, self._inner_edge = side, inner_edge
+        self._discs: dict[str, tuple[float, float, float]] = {}
+        #: Whether an entity came near the missing side, rather than the missing end.
+        self.strayed = False
+
+    def room(self, x: float, y: float) -> float:
+        """How far a point may move before it is too near the missing end."""
+        return float(np.abs(self._missing - complex(x, y)).min()) - self._clearance
+
+    def holds(self, states: Mapping[str, State]) -> bool:
+        """Whether all are clear. Each is measured again only once it has used up its room."""
+        for name, state in states.items():
+            if self._side and not self._side * state.t > self._inner_edge:
+                self.strayed = True
+                return False
+            x, y, radius = self._discs.get(name, (0.0, 0.0, 0.0))
+            if not math.hypot(state.x - x, state.y - y) < radius:
+                radius = self.room(state.x, state.y) - state.length / 2 - abs(state.center_x)
+                if not radius > 0:
+                    return False
+                self._discs[name] = state.x, state.y, radius
+        return True
+
+
+class RoadCutter:
+    """The cuts of one road, and how much of it recent runs needed."""
+
+    def __init__(self, source: bytes, road: Road, folder: Path, shapes: list[Node]) -> None:
+        self._source, self._road, self._folder = source, road, folder
+        self._spirals = [
+            (shape.number("s"), shape.number("s") + shape.number("length"))
+            for shape in shapes
+            if shape.find("spiral")
+        ]
+        self._along = np.append(np.arange(0.0, road.length, _SPACING), road.length)
+        self._line = np.array([complex(*road.frame(s)[:2]) for s in self._along.tolist()])
+        self._needs: deque[float] = deque(maxlen=_MEMORY)
+        self._strays: deque[bool] = deque(maxlen=_MEMORY)
+
+    @classmethod
+    def of(cls, path: Path, folder: Path) -> RoadCutter | None:
+        """None unless the file holds one unlinked road of lines, arcs and spirals."""
+        source = path.read_bytes()
+        root = to_node(parse(source, path.name), path.name)
+        if len(root.findall("road")) != 1:
+            return None
+        try:
+            (road,) = read_roads(root).values()
+        except InputError:
+            return None
+        if not 200 < road.length < 1e6:
+            return None
+        return cls(source, road, folder, root.findall("road/planView/geometry"))
+
+    def cuts(self, scenario: Node) -> Iterator[tuple[Path, Fence]]:
+        """Ever longer copies to try. The choice affects the time that a run takes, and no more."""
+        reach = Reach.of(scenario)
+        if reach is None:
+            return
+        clearance = _CLEARANCE + _SPACING + reach.offsets
+        # The longest need but for outliers: a cut that proves too short costs a whole run.
+        needs = sorted(self._needs)
+        wanted = needs[int(0.9 * len(needs))] if needs else _FIRST_TRY
+        wanted = max(wanted, reach.s + 2 * _GRAIN) + clearance + _GRAIN
+        inner_edge = self._inner_edge(reach)
+        side = reach.side if inner_edge < math.inf and sum(self._strays) < _MEMORY / 4 else 0
+        self._strays.append(False)
+        while (length := self._round_up(wanted)) < _WORTHWHILE * self._road.length:
+            fence = Fence(self._line[self._along > length - _SPACING], clearance, side, inner_edge)
+            if all(fence.room(x, y) > 0 for x, y in reach.points):
+                yield self._copy(length, side), fence
+            if fence.strayed:
+                self._strays[-1], side = True, 0
+            else:
+                wanted = 2 * length
+
+    def learn(self, farthest: float) -> None:
+        """Note the greatest s of a finished run."""
+        self._needs.append(farthest)
+
+    def _inner_edge(self, reach: Reach) -> float:
+        """The abs(t) beyond which no lane of the other side is nearest, or can be referred to."""
+        section, *others = self._road.sections
+        profiles = [section.offset, *(lane.width for lane in section.lanes.values())]
+        if others or not all(profile.constant for profile in profiles):
+            return math.inf
+        strips = section.strips(self._road.length)
+        return min(
+            (
+                reach.side * strips[lane.id].center - strips[lane.id].width / 2
+                for lane in section.lanes.values()
+                if lane.drivable and reach.side * lane.id > reach.lanes_over
+            ),
+            default=math.inf,
+        )
+
+    def _round_up(self, wanted: float) -> float:
+        length = float(math.ceil(wanted / _GRAIN) * _GRAIN)
+        # A spiral's shape depends on its length, so it stays whole.
+        for start, end in self._spirals:
+            if start < length < end:
+                length = end
+        return length
+
+    def _copy(self, length: float, side: int) -> Path:
+        path = self._folder / f"cut_{length:.3f}_{side}.xodr"
+        if not path.exists():
+            path.write_bytes(_shortened(self._source, length, side))
+        return path
+
+
+def _shortened(source: bytes, length: float, side: int) -> bytes:
+    root = parse(source, "road")
+    (road,) = root.findall("road")
+    road.set("length", repr(length))
+    # Furniture and paint are no entities, and no feature that has a Reach looks at them.
+    etree.strip_elements(road, "objects", "signals", "roadMark")
+    if side:
+        etree.strip_elements(road, "right" if side > 0 else "left")
+    etree.strip_elements(root, "controller")
+    for holder in (road, *road):
+        for part in holder.findall("*[@s]"):
+            start = float(part.get("s", ""))
+            if start >= length - 1e-6:
+                holder.remove(part)
+            elif part.tag == "geometry" and part.find("spiral") is None:
+                part.set("length", repr(min(float(part.get("length", "")), length - start)))
+    for section in road.findall("lanes/laneSection"):
+        for lane in section.iterfind("*/lane"):
+            for part in lane.findall("*[@sOffset]"):
+                if float(section.get("s", "")) + float(part.get("sOffset", "")) >= length:
+                    lane.remove(part)
+    return etree.tostring(root, encoding="utf-8", xml_declaration=True)

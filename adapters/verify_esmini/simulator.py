@@ -1,0 +1,68 @@
+"""The simulator plugin `esmini`."""
+
+from __future__ import annotations
+
+import subprocess
+from pathlib import Path
+
+from verify_esmini import installation, library
+from verify_esmini.connection import ALIGN_ROUTES, EsminiConnection
+from verify_esmini.controllers import check_controllers
+from verify_esmini.cues import Cues
+from verify_scenario.plugins import ConcreteScenario, InputError, Simulator
+
+
+class EsminiSimulator(Simulator):
+    """esmini 2.x or 3.x, the simulator of record."""
+
+    closed_loop = True
+
+    def __init__(self, home: str | Path | None = None, cut_road: bool = True) -> None:
+        if not isinstance(cut_road, bool):
+            raise InputError(f"the option `cut_road` is {cut_road!r}", "Write true or false.")
+        if not isinstance(home, str | Path | None):
+            raise InputError(f"the option `home` is {home!r}", "Give the path of a folder.")
+        self._installation = installation.find(home)
+        self._library = library.load(self._installation.library)
+        self._cut_road = cut_road
+
+    def version(self) -> str:
+        """The release, such as 3.6.0."""
+        return self._installation.version()
+
+    def connect(self) -> EsminiConnection:
+        """A connection for this process."""
+        return EsminiConnection(self._library, self._cut_road)
+
+    def check(self, scenario: ConcreteScenario) -> list[str]:
+        """Refuse what esmini would quietly run in another way than it is written."""
+        warnings = check_controllers(scenario.root, scenario.ego)
+        if scenario.closed_loop:
+            warnings += Cues.of(scenario.root, scenario.ego).handover.warnings
+        return warnings
+
+    def view(self, xosc_path: Path) -> None:
+        """Play a scenario in esmini's window, and return when that closes."""
+        executable = self._installation.executable
+        scenario = xosc_path.resolve()
+        window = ("--window", "60", "60", "1280", "720")
+        try:
+            done = subprocess.run(
+                [executable, "--osc", scenario, *window, ALIGN_ROUTES, "--disable_log"],
+                cwd=scenario.parent,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                errors="replace",
+                check=False,
+            )
+        except OSError as error:
+            raise InputError(
+                f"{executable} cannot be started ({error.strerror})", installation.HOW_TO_GET
+            ) from error
+        if done.returncode:
+            last_words = "; ".join(done.stdout.strip().splitlines()[-2:])
+            raise InputError(
+                f"esmini's viewer ended with status {done.returncode}: {last_words}",
+                "It needs a display, and a build of esmini with graphics.",
+            )
