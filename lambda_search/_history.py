@@ -25,7 +25,7 @@ def snap(space: Space, u: Floats) -> Floats:
 
 
 class History:
-    """The records D of the paper, on the unit cube, in the order and the batches of their telling."""
+    """The records D of the paper, on the unit cube, in the order and batches of their telling."""
 
     def __init__(self, dimension: int) -> None:
         self._rows = np.empty((256, dimension + 1))

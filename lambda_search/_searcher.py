@@ -12,6 +12,7 @@ from ._criterion import Criterion
 from ._history import History, snap, unit_points
 from ._space import Space
 from ._stream import Stream
+from ._threads import single_threaded
 
 
 class Exhausted(Exception):
@@ -80,7 +81,8 @@ class Searcher:
         try:
             if isinstance(self._method, FixedPlan):
                 return self._method.remaining(n)
-            u = history.new_among(self._method.propose(n), n)
+            with single_threaded():
+                u = history.new_among(self._method.propose(n), n)
         except Exhausted as reason:
             self.stop_reason = str(reason)
             return np.empty((0, space.dimension))

@@ -12,11 +12,16 @@ from .._stream import Stream
 
 # Modules are imported on use: SciPy, scikit-learn and faiss take seconds to load.
 _CLASSES = {
-    "lambda-edge": ("space_filling", "Sobol"),
-    "lambda": ("space_filling", "Sobol"),
+    "lambda-edge": ("paper", "Lambda"),
+    "lambda": ("paper", "Lambda"),
     "random": ("space_filling", "Random"),
     "sobol": ("space_filling", "Sobol"),
     "grid": ("space_filling", "Grid"),
+    "ga": ("evolution", "GeneticAlgorithm"),
+    "de": ("evolution", "DifferentialEvolution"),
+    "bo": ("bayesian", "BayesianOptimisation"),
+    "turbo": ("bayesian", "Turbo"),
+    "lamcts": ("lamcts", "LaMcts"),
 }
 
 METHODS: tuple[str, ...] = tuple(_CLASSES)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from .._arrays import Floats, whole_number
 from .._history import unit_points
 from .._searcher import Context, Exhausted, FixedPlan
@@ -62,7 +60,7 @@ class Grid(FixedPlan):
         if not chosen:
             raise Exhausted("every feasible point of the grid has been evaluated")
         self._first_open = chosen[0]
-        return self._x[np.array(chosen)]
+        return self._x.take(chosen, axis=0)
 
 
 def _grid_size(space: Space, points: int) -> int:

@@ -1,0 +1,62 @@
+"""Coordinates in which Euclidean distance says how unlike two points of a space are."""
+
+import numpy as np
+
+from ._arrays import Floats, Indices
+from ._space import Space
+
+_CATEGORY_GAP = 0.5  # between two categories, where a numeric axis is 1 long
+_LARGEST_SIMPLEX = 8
+
+
+class Geometry:
+    """Embeds the unit cube. A numeric axis stays as it is; a category becomes a few columns."""
+
+    def __init__(self, space: Space) -> None:
+        self._codes = [
+            _code(axis.count or 1) if axis.kind == "category" else None for axis in space.axes
+        ]
+        widths = [1 if code is None else code.shape[1] for code in self._codes]
+        self.axis_of_column: Indices = np.repeat(np.arange(space.dimension), widths)
+        self.category = np.array([code is not None for code in self._codes])
+        self.step: Floats = np.array([1 / (axis.count or np.inf) for axis in space.axes])
+        """The width of a level on each axis of the unit cube; 0 for a real axis."""
+        self.dimension = max(1, int((self.step < 1).sum()))
+        """The number of axes that can vary."""
+
+    def embed(self, u: Floats, stretch: Floats | None = None) -> Floats:
+        """Embed (n, d) points, each axis lengthened by its factor in `stretch`."""
+        z = u
+        if self.category.any():
+            z = np.column_stack(
+                [
+                    column if code is None else code[_level(column, len(code))]
+                    for code, column in zip(self._codes, u.T, strict=True)
+                ]
+            )
+        return z if stretch is None else z * stretch[self.axis_of_column]
+
+
+def _level(u: Floats, count: int) -> Indices:
+    return np.clip((u * count).astype(np.intp), 0, count - 1)
+
+
+def _code(count: int) -> Floats:
+    """A position for each level: all equally far apart if few, else the corners of a small cube.
+
+    A column per level would make the neighbour searches crawl when there are dozens of levels.
+    """
+    if count <= 2:
+        return _CATEGORY_GAP * np.arange(count, dtype=np.float64)[:, None]
+    if count <= _LARGEST_SIMPLEX:
+        return np.eye(count) * (_CATEGORY_GAP / 2**0.5)
+    bits = (np.arange(count)[:, None] >> np.arange((count - 1).bit_length())) & 1
+    return bits.astype(np.float64) * (_CATEGORY_GAP / 2**0.5)
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """Between the rows of `a`, (..., m, d), and those of `b`, (..., n, d), as (..., m, n)."""
+    squares: Floats = a @ np.swapaxes(-2 * b, -1, -2)
+    squares += np.einsum("...d,...d->...", a, a)[..., :, None]
+    squares += np.einsum("...d,...d->...", b, b)[..., None, :]
+    return np.maximum(squares, 0, out=squares)
