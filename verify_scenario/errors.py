@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 
 
@@ -43,6 +44,15 @@ class StorageError(InputError):
 
 class SimulationError(Exception):
     """One run gave no usable result. Its sample is `failed`, and the campaign goes on."""
+
+
+@contextmanager
+def placed(file: str | PathLike[str] | None, line: int | None) -> Iterator[None]:
+    """Give a file and line to any `InputError` from the block that has none."""
+    try:
+        yield
+    except InputError as error:
+        raise error.at(file, line) from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

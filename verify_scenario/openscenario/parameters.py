@@ -73,7 +73,9 @@ def evaluate(text: str, scope: Mapping[str, Any]) -> Any:
         return parse_expression(text.rstrip()[2:-1])(scope)
     (name,) = names
     if name not in scope:
-        raise InputError(f"the parameter '{name}' is not declared before this", suggest(name, scope))
+        raise InputError(
+            f"the parameter '{name}' is not declared before this", suggest(name, scope)
+        )
     return scope[name]
 
 

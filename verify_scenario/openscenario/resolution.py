@@ -59,6 +59,8 @@ class Resolver:
         self._used: dict[str, str] = {}
         self._references = 0
         self._survey(root)
+        for key in sources.catalogs():
+            self._entries(key)
 
     @property
     def has_inner_constraints(self) -> bool:

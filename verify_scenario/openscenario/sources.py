@@ -67,6 +67,10 @@ class Sources:
             self.links[link] = self._read(self._find(name, directories), MAX_SCENARIO_BYTES)
         return self.links[link]
 
+    def catalogs(self) -> list[str]:
+        """The keys of the catalogs that have been read."""
+        return [key for link, key in self.links.items() if json.loads(link)[0] == "catalog"]
+
     def _is_new(self, link: str, written: str) -> bool:
         if link not in self.links and self.frozen:
             raise InputError(

@@ -70,7 +70,9 @@ class Stage:
         nodes = self._xml.findall("ParameterDeclarations/ParameterDeclaration")
         for node, declaration in zip(nodes, self.template.declarations, strict=True):
             name = declaration.name
-            node.set("value", spell(resolved.parameters[name]) if name in values else declaration.default)
+            node.set(
+                "value", spell(resolved.parameters[name]) if name in values else declaration.default
+            )
         if resolved.road:
             for node in self._xml.findall("RoadNetwork/LogicFile"):
                 node.set("filepath", self._reference(self._copy("roads", resolved.road)))
@@ -113,7 +115,9 @@ class Stage:
                 name = f"{len(self._copies)}_{name}"
             sources = self.template.sources
             (self.folder / kind).mkdir(exist_ok=True)
-            (self.folder / kind / name).write_bytes(sources.utf8(key) if xml else sources.files[key])
+            (self.folder / kind / name).write_bytes(
+                sources.utf8(key) if xml else sources.files[key]
+            )
             self._copies[kind, key] = f"{kind}/{name}"
         return self._copies[kind, key]
 

@@ -42,7 +42,7 @@ class Connection(Protocol):
 
     def close(self) -> None:
         """Release what the connection holds."""
-        return None
+        return
 
 
 class Simulator(Protocol):

@@ -42,7 +42,7 @@ class Parameter:
     @property
     def name(self) -> str:
         """What to call the axis."""
-        return " / ".join(self.names)
+        return " / ".join(self.names) or "scenario"
 
     @property
     def label(self) -> str:

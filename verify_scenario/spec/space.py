@@ -37,7 +37,9 @@ class ParameterSpace:
         #: Every template parameter that the spec sets, fixed or not, in the spec's order.
         self.names = tuple(name for parameter in parameters for name in parameter.names)
         #: The axes. Where nothing varies, one fixed parameter stands in as the only axis.
-        self.parameters = tuple(p for p in parameters if not p.is_fixed) or tuple(parameters[:1])
+        self.parameters = tuple(p for p in parameters if not p.is_fixed) or (
+            parameters[0] if parameters else Parameter((), "category", 0.0, 0.0, ((),)),
+        )
         self.fixed: Mapping[str, Value] = {
             name: value
             for parameter in parameters

@@ -71,8 +71,6 @@ class Record:
         job = database.load_job()
         setup, criterion = job.setup, job.setup.criterion
         space = ParameterSpace(setup.parameters, setup.constraints, job.template())
-        for values in database.get("examples"):  # so that constraints inside catalogs are seen
-            space.template.resolve(values)
         rows = database.rows(SAMPLES)
         samples = tuple(_sample(row, row.run, space, criterion) for row in rows if row.run)
         finished = len(samples) == len(rows)
@@ -90,7 +88,7 @@ class Record:
             truth=truth,
             complete=finished and bool(database.get("complete")),
             exhaustive=finished and bool(database.get("exhaustive")),
-            notes=tuple(database.get("notes") or ()),
+            notes=tuple(filter(None, [*database.get("notes"), database.get("search_note")])),
         )
 
     @property
@@ -157,10 +155,16 @@ def grid_truth(rows: Sequence[Row], criterion: Criterion) -> Truth:
     points = np.array([row.point for row in rows])
     values = np.array([criterion.value(row.run.metrics) if row.run else math.nan for row in rows])
     critical = np.array([bool(row.run and criterion.holds(row.run.metrics)) for row in rows])
-    shape = " x ".join(str(len(np.unique(column))) for column in points.T)
-    source = f"{shape} grid" if points.shape[1] > 1 else f"{shape}-point grid"
     cut_off = sum(bool(row.run and row.run.cut_off) for row in rows)
-    return Truth(points, values, critical, ~np.isnan(values), source, cut_off)
+    return Truth(points, values, critical, ~np.isnan(values), describe_grid(points), cut_off)
+
+
+def describe_grid(points: Array) -> str:
+    """Such as `51 x 51 grid`."""
+    counts = [len(np.unique(column)) for column in points.T]
+    if len(counts) == 1 or max(counts) == len(points):
+        return f"{len(points)}-point grid"
+    return f"{' x '.join(map(str, counts))} grid"
 
 
 def input_hashes(job: Job) -> dict[str, str]:

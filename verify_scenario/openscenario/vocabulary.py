@@ -1,0 +1,130 @@
+"""Refuse words that no version of OpenSCENARIO has, since simulators skip or misread them.
+
+Full schema validation would reject many working files, for the order of their elements or a wrong
+version in their header. So the ASAM schemas that scenariogeneration ships are merged, and only
+names and the types of values are held to them.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections import defaultdict
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+
+from lxml import etree
+
+from verify_scenario.errors import InputError, suggest
+from verify_scenario.openscenario.node import Node
+from verify_scenario.openscenario.parameters import is_number
+from verify_scenario.openscenario.xmlfile import Element
+
+_XSD = "{http://www.w3.org/2001/XMLSchema}"
+_FREE = frozenset({"FileHeader", "Properties", "UserDefinedAction", "ParameterDeclarations"})
+_ENTRIES = frozenset(
+    {"Vehicle", "Pedestrian", "MiscObject", "Controller", "Environment", "Maneuver", "Route"}
+    | {"Trajectory", "TrafficDistribution"}
+)
+_NEWEST = (1, 3)
+
+
+@dataclass
+class _Type:
+    children: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    attributes: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    words: set[str] = field(default_factory=set)
+
+
+@functools.cache
+def _types() -> dict[str, _Type]:
+    folder = Path(str(metadata.distribution("scenariogeneration").locate_file("schemas")))
+    types: dict[str, _Type] = defaultdict(_Type)
+    paths = sorted(folder.glob("OpenSCENARIO*.xsd"))
+    if not paths:
+        raise InputError("the OpenSCENARIO schemas are missing", "Reinstall scenariogeneration.")
+    for path in paths:
+        schema = etree.fromstring(path.read_bytes())
+        groups = {group.get("name", ""): group for group in schema.findall(f"{_XSD}group")}
+        for definition in schema.iterchildren(f"{_XSD}complexType", f"{_XSD}simpleType"):
+            _learn(types[definition.get("name", "")], definition, groups)
+    return types
+
+
+def _learn(known: _Type, definition: Element, groups: dict[str, Element]) -> None:
+    for node in definition.iterdescendants(f"{_XSD}*"):
+        if node.tag == f"{_XSD}element":
+            known.children[node.get("name", "")].add(node.get("type", ""))
+        elif node.tag == f"{_XSD}attribute":
+            known.attributes[node.get("name", "")].add(node.get("type", ""))
+        elif node.tag == f"{_XSD}enumeration":
+            known.words.add(node.get("value", ""))
+        elif node.tag == f"{_XSD}group":
+            _learn(known, groups[node.get("ref", "")], groups)
+
+
+@functools.cache
+def _merged(names: frozenset[str]) -> _Type:
+    merged = _Type()
+    for known in (_types()[name] for name in sorted(names)):
+        for tag, types in known.children.items():
+            merged.children[tag] |= types
+        for attribute, types in known.attributes.items():
+            merged.attributes[attribute] |= types
+        merged.words |= known.words
+    return merged
+
+
+def check_vocabulary(root: Node) -> list[str]:
+    """Raise `InputError` for a misspelt name or malformed value; return warnings on extensions."""
+    header = root.require("FileHeader") if root.find("FileHeader") else root
+    newer = (header.number("revMajor", 1), header.number("revMinor", 0)) > _NEWEST
+    warnings: list[str] = []
+    stack = [(root, frozenset({"OpenScenario"}))]
+    while stack:
+        node, names = stack.pop()
+        known = _merged(names)
+        for name, text in node.attributes.items():
+            if name in known.attributes:
+                warnings += _check_value(node, name, text, frozenset(known.attributes[name]))
+            elif not name.startswith("{"):
+                unused = [other for other in known.attributes if other not in node.attributes]
+                warnings.append(_unknown(node, f"attribute '{name}'", suggest(name, unused)))
+        for child in reversed(node.children):
+            if child.tag in _FREE:
+                continue
+            if child.tag in known.children:
+                stack.append((child, frozenset(known.children[child.tag])))
+            elif child.tag in _ENTRIES and "CatalogReference" in known.children:
+                stack.append((child, frozenset({child.tag})))
+            else:
+                hint = suggest(child.tag, known.children)
+                if not newer:
+                    raise child.error(f"<{node.tag}> cannot hold a <{child.tag}>", hint)
+                warnings.append(_unknown(child, f"place in <{node.tag}>", ""))
+    return warnings
+
+
+def _unknown(node: Node, what: str, hint: str) -> str:
+    cause = f"<{node.tag}> has no {what} in OpenSCENARIO up to {_NEWEST[0]}.{_NEWEST[1]}"
+    if hint.startswith("Did"):
+        raise node.error(cause, hint)
+    return str(node.error(cause, "Check that the simulator knows it."))
+
+
+def _check_value(node: Node, name: str, text: str, types: frozenset[str]) -> list[str]:
+    if types <= {"Double", "Int", "UnsignedInt", "UnsignedShort", "Float"}:
+        if text.strip().lstrip("+-").upper() == "INF" or is_number(text):
+            if not types & {"Double", "Float"}:
+                node.integer(name)
+            return []
+        raise node.error(
+            f"'{name}' of <{node.tag}> is '{text}', which is not a number",
+            "Write it like 12.5, with a decimal point and no unit, or as ${...} for a formula.",
+        )
+    if types == {"Boolean"}:
+        node.flag(name)
+    words = _merged(types).words
+    if words and text not in words and "String" not in types:
+        return [_unknown(node, f"{name} '{text}'", suggest(text, sorted(words)))]
+    return []

@@ -1,0 +1,131 @@
+"""The simulator, driver and metrics that a spec names: found, checked and identified."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from verify_scenario.errors import InputError, SimulationError, suggest
+from verify_scenario.plugins import discovery
+from verify_scenario.plugins.simulator import Simulator
+from verify_scenario.plugins.versions import code_version
+from verify_scenario.spec.attachments import Collector, map_strings
+from verify_scenario.spec.setup import FROM_SIMULATOR, MetricChoice, Plugin, driver_mode
+
+_log = logging.getLogger(__name__)
+_STEPPING = ("step", "max_time", "timeout", "retries", "seed")
+
+
+def _load(kind: str, name: str, collector: Collector) -> Any:
+    file = discovery.source_file(name, collector.folder)
+    factory = discovery.load(kind, name, collector.folder, file)
+    if file:
+        collector.add_code(name, file)
+    return factory
+
+
+def _require_methods(what: str, factory: Any, *methods: str) -> None:
+    for method in methods:
+        if isinstance(factory, type) and not any(method in vars(c) for c in factory.__mro__):
+            raise InputError(f"{what} has no method '{method}'", "Add it.")
+
+
+def choose_driver(name: str, options: dict[str, Any], collector: Collector) -> Plugin:
+    """The system under test. A plugin's class is checked here, and only created in workers."""
+    mode = driver_mode(Plugin(name))
+    what = f"the driver '{name}'"
+    if mode == "closed-loop":
+        factory = _load("driver", name, collector)
+        discovery.check_options(what, factory, options)
+        _require_methods(what, factory, "step")
+        collector.note_paths(options)
+        return Plugin(name, options, code_version(factory))
+    known = ("controller", "properties") if mode == "esmini" else ()
+    for key in options:
+        if key not in known:
+            raise InputError(f"{what} has no option '{key}'", suggest(key, known))
+    if mode == "esmini" and not (
+        isinstance(options.get("controller"), str)
+        and isinstance(options.get("properties", {}), dict)
+    ):
+        raise InputError(
+            f"{what} needs a controller, and its properties as a mapping",
+            "Write, for example, {name: esmini, controller: ALKS_R157SM_Controller, "
+            "properties: {model: ReferenceDriver}}.",
+        )
+    return Plugin(name, options)
+
+
+def choose_simulator(
+    name: str, options: dict[str, Any], collector: Collector
+) -> tuple[Plugin, Simulator]:
+    """The simulator of this name; for `auto`, esmini where it is found and else the built-in."""
+    if name == "auto":
+        if options:
+            key = next(iter(options))
+            raise InputError(
+                f"the simulator 'auto' has no option '{key}'",
+                suggest(key, ("name", *_STEPPING)),
+            )
+        try:
+            return choose_simulator("esmini", {}, collector)
+        except InputError as error:
+            _log.info("Using the built-in simulator, since %s", error)
+            name = "builtin"
+    what = f"the simulator '{name}'"
+    factory = _load("simulator", name, collector)
+    discovery.check_options(what, factory, options, _STEPPING)
+    _require_methods(what, factory, "connect", "version")
+    collector.note_paths(options)
+
+    def absolute(text: str) -> str:
+        return str(collector.folder / collector.paths[text]) if text in collector.paths else text
+
+    try:
+        simulator: Simulator = factory(**map_strings(options, absolute))
+        return Plugin(name, options, simulator_version(simulator)), simulator
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        kind = "" if isinstance(error, SimulationError) else f"{type(error).__name__}: "
+        raise InputError(f"{what} cannot start: {kind}{error}", "Check its options.") from None
+
+
+def simulator_version(simulator: Simulator) -> str:
+    """What the simulator says of itself."""
+    return str(simulator.version())
+
+
+def choose_metric(name: str, source: str, required: bool, collector: Collector) -> MetricChoice:
+    """A metric, from a plugin or from the simulator."""
+    if not re.fullmatch(r"[^\W\d]\w*", name) or name in ("id", "critical", "status"):
+        raise InputError(
+            f"'{name}' cannot be the name of a metric",
+            "Give metrics as a mapping, such as {jerk: 'my_metric.py:Jerk'}.",
+        )
+    if source == FROM_SIMULATOR:
+        return MetricChoice(name, Plugin(source), required=required)
+    factory = _load("metric", source, collector)
+    what = f"the metric '{source}'"
+    discovery.check_options(what, factory, {})
+    _require_methods(what, factory, "__call__")
+    unit, scale = str(getattr(factory, "unit", "")), getattr(factory, "scale", 1.0)
+    if not isinstance(scale, int | float) or not 0 < scale < math.inf:
+        raise InputError(f"{what} has the scale {scale!r}", "Give it a positive number.")
+    plugin = Plugin(source, {}, code_version(factory))
+    return MetricChoice(name, plugin, unit, float(scale), required)
+
+
+def metric_sources(listed: Mapping[str, str], needed: tuple[str, ...]) -> dict[str, str]:
+    """Where each recorded metric comes from: always `min_ttc`, then the criterion's and the rest."""
+    for name in needed:
+        known = [*discovery.entry_points("metric"), *listed]
+        if name not in known:
+            raise InputError(
+                f"there is no metric '{name}'",
+                f"{suggest(name, known)} Declare one of your own under `metrics`.",
+            )
+    return {name: listed.get(name, name) for name in ("min_ttc", *needed, *listed)}

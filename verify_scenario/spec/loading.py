@@ -1,0 +1,244 @@
+"""From a spec to a job that is known to run: plugins chosen, every file read, examples checked."""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import lambda_search
+from verify_scenario.analysis.audit import DEFAULT_SHARE
+from verify_scenario.errors import InputError, UnsupportedError, suggest
+from verify_scenario.openscenario.parameters import Value
+from verify_scenario.openscenario.stage import Stage
+from verify_scenario.openscenario.template import Template
+from verify_scenario.openscenario.vocabulary import check_vocabulary
+from verify_scenario.plugins.simulator import Simulator
+from verify_scenario.spec import choices
+from verify_scenario.spec.attachments import Collector
+from verify_scenario.spec.criterion import Criterion
+from verify_scenario.spec.reading import Reading
+from verify_scenario.spec.schema import MAX_BUDGET
+from verify_scenario.spec.setup import (
+    Job,
+    MetricChoice,
+    Search,
+    Setup,
+    Stepping,
+    driven_template,
+    driver_mode,
+)
+from verify_scenario.spec.space import ParameterSpace, parse_constraint
+
+DEFAULT_BUDGET = 600
+_POOL = 256  # valid points, among which each listed value finds a valid companion
+_MAX_LEVELS = 64  # numbers beyond this many select no files, so only the ends are tried
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A job, and what was learnt while making it."""
+
+    job: Job
+    space: ParameterSpace
+    simulator: Simulator
+    examples: Sequence[Mapping[str, Value]]  # valid values that use every file
+    notes: tuple[str, ...]
+    reading: Reading
+
+
+def load(
+    reading: Reading,
+    *,
+    auto: str = "auto",
+    extra_metrics: Sequence[str] = (),
+    extra_values: Mapping[str, Value] | None = None,
+) -> Loaded:
+    """Make the job. `auto` is what `simulator: auto` stands for, as in a campaign under way."""
+    spec = reading.spec
+    collector = Collector(reading.path.parent.resolve())
+    with reading.at("ego"):
+        ego = reading.template.ego
+    with reading.at("driver"):
+        driver = choices.choose_driver(spec.driver.name, spec.driver.options, collector)
+        template = driven_template(reading.template.sources, ego, driver)
+    metrics = _metrics(reading, collector, extra_metrics)
+    search = _search(reading)
+    for index, text in enumerate(spec.constraints):
+        with reading.at("constraints", index):
+            parse_constraint(text, template)
+    _read_catalogs(ParameterSpace(reading.parameters, (), template))
+    space = ParameterSpace(reading.parameters, spec.constraints, template)
+    notes = _driver_notes(template)
+    with reading.at("constraints" if spec.constraints else "parameters"):
+        examples = list(_examples(space))
+    if extra_values is not None:
+        space.enforce(extra_values)
+        examples = [dict(extra_values)]
+    for values in examples:
+        notes += check_vocabulary(template.resolve(values).root)
+    template.sources.frozen = True
+    if spec.ground_truth:
+        with reading.at("ground_truth"):
+            space.grid(spec.ground_truth.grid)
+    section = spec.simulator
+    with reading.at("simulator"):
+        name = auto if section.name == "auto" and not section.options else section.name
+        plugin, simulator = choices.choose_simulator(name, section.options, collector)
+    setup = Setup(
+        name=reading.path.stem,
+        folder=str(collector.folder),
+        ego=ego,
+        parameters=reading.parameters,
+        constraints=tuple(spec.constraints),
+        critical=spec.critical.strip(),
+        metrics=metrics,
+        driver=driver,
+        simulator=plugin,
+        stepping=Stepping(
+            section.step, section.max_time, section.timeout, section.retries, section.seed
+        ),
+        search=search,
+        truth_points=spec.ground_truth.grid if spec.ground_truth else None,
+        spec_file=reading.path.name,
+        spec_hashes=reading.hashes,
+        attachments=tuple(collector.attachments.values()),
+        paths=collector.paths,
+    )
+    job = Job(setup, template.sources, collector.contents)
+    return Loaded(job, space, simulator, examples, tuple(dict.fromkeys(notes)), reading)
+
+
+def vet(loaded: Loaded, simulator: Simulator, name: str) -> list[str]:
+    """Raise `UnsupportedError` unless a simulator can run the job, and return its warnings."""
+    setup = loaded.job.setup
+    mode = driver_mode(setup.driver)
+    with loaded.reading.at("driver"):
+        if mode == "closed-loop" and not getattr(simulator, "closed_loop", False):
+            raise UnsupportedError(
+                f"the simulator '{name}' cannot step the driver '{setup.driver.name}'",
+                "Use `driver: scenario` or `none`, or a simulator with a closed loop.",
+            )
+    warnings: list[str] = []
+    check = getattr(simulator, "check", None)
+    with tempfile.TemporaryDirectory(prefix="verify-scenario-") as folder:
+        stage, stepping = Stage(loaded.space.template, Path(folder)), setup.stepping
+        for values in loaded.examples if check else ():
+            scenario = stage.concretize(values, step=stepping.step, max_time=stepping.max_time)
+            try:
+                warnings += simulator.check(scenario) or ()
+            except InputError as error:
+                raise error.at(loaded.space.template.name, None) from None
+            except Exception as error:
+                raise InputError(
+                    f"the simulator '{name}' failed to check the scenario: "
+                    f"{type(error).__name__}: {error}",
+                    "Repair the plugin, or choose another simulator.",
+                ) from error
+    return list(dict.fromkeys(warnings))
+
+
+def create_searcher(setup: Setup, space: ParameterSpace, budget: int) -> lambda_search.Searcher:
+    """The spec's method."""
+    search, criterion = setup.search, setup.criterion
+    try:
+        return lambda_search.create(
+            search.method,
+            space.search_space,
+            threshold=criterion.threshold,
+            direction=criterion.direction,
+            seed=search.seed,
+            batch=search.batch,
+            budget=budget,
+            **search.options,
+        )
+    except (ValueError, TypeError) as error:
+        raise InputError(str(error), "Correct `search` in the spec.") from None
+
+
+def _metrics(
+    reading: Reading, collector: Collector, extra: Sequence[str]
+) -> tuple[MetricChoice, ...]:
+    listed = reading.spec.metrics
+    with reading.at("critical"):
+        needed = Criterion(reading.spec.critical).metrics
+        sources = choices.metric_sources(listed, needed)
+    sources |= {name: name for name in extra if name not in sources}
+    taken = {name for parameter in reading.parameters for name in parameter.names}
+    found = []
+    for name, source in sources.items():
+        with reading.at("metrics", name):
+            if name in taken and name not in extra:
+                raise InputError(f"'{name}' is both a parameter and a metric", "Rename one.")
+            required = name in needed or name in listed
+            found.append(choices.choose_metric(name, source, required, collector))
+    return tuple(found)
+
+
+def _search(reading: Reading) -> Search:
+    section, variation = reading.spec.search, reading.variation
+    if section.method not in lambda_search.METHODS:
+        with reading.at("search", "method"):
+            raise InputError(
+                f"there is no method '{section.method}'",
+                suggest(section.method, lambda_search.METHODS),
+            )
+    return Search(
+        method=section.method,
+        budget=section.budget or min(variation.runs or DEFAULT_BUDGET, MAX_BUDGET),
+        batch=section.batch,
+        seed=(variation.seed or 0) if section.seed is None else section.seed,
+        audit=DEFAULT_SHARE if section.audit is None else section.audit,
+        options=section.options,
+    )
+
+
+def _driver_notes(template: Template) -> list[str]:
+    if template.driver != "scenario":
+        return []
+    objects = template.root.findall("Entities/ScenarioObject")
+    if any(o.text("name") == template.ego and o.find("ObjectController/*") for o in objects):
+        return []
+    if any(template.root.walk("AssignControllerAction")):
+        return []
+    return [
+        f"The template gives '{template.ego}' no controller, so nobody drives it and it reacts to "
+        "nothing. Choose a driver, such as `--driver reference`."
+    ]
+
+
+def _read_catalogs(space: ParameterSpace) -> None:
+    """Read the catalogs early, since constraints within them decide which points are valid."""
+    middle = np.array([parameter.quantile(np.array([0.5]))[0] for parameter in space.parameters])
+    points = [middle]
+    for axis, parameter in enumerate(space.parameters):
+        for level in range(len(parameter.choices)) if parameter.kind == "category" else ():
+            points.append(np.where(np.arange(len(middle)) == axis, level, middle))
+    for point in points:
+        with contextlib.suppress(InputError):  # it may be invalid; the examples are not
+            space.template.resolve(space.values(point), constrained=False)
+
+
+def _examples(space: ParameterSpace) -> Iterator[dict[str, Value]]:
+    """Valid values in which each listed value occurs, if it can."""
+    pool = space.draw(
+        np.random.default_rng(0), 8 if space.template.has_inner_constraints else _POOL
+    )
+    points = [pool[0]]
+    for axis, parameter in enumerate(space.parameters):
+        if not parameter.choices:
+            continue
+        levels = np.asarray(space.search_space.axes[axis].levels)
+        if parameter.kind == "ordered" and len(levels) > _MAX_LEVELS:
+            levels = levels[[0, -1]]
+        for level in levels:
+            if any(point[axis] == level for point in points):
+                continue
+            candidates = pool.copy()
+            candidates[:, axis] = level
+            points += list(candidates[space.search_space.is_feasible(candidates)][:1])
+    return (space.values(point) for point in points)

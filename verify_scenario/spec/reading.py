@@ -1,0 +1,218 @@
+"""From what the user named to a validated spec, its template and its parameters."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import os
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from verify_scenario.errors import InputError, placed, suggest
+from verify_scenario.openscenario.node import Node
+from verify_scenario.openscenario.parameters import Value
+from verify_scenario.openscenario.template import Template
+from verify_scenario.openscenario.xmlfile import MAX_SCENARIO_BYTES, parse, to_node
+from verify_scenario.spec import schema, yamlfile
+from verify_scenario.spec.distributions import Distribution
+from verify_scenario.spec.parameter import Parameter, from_choices, from_range
+from verify_scenario.spec.variation import Variation, read_variation, scenario_file
+from verify_scenario.spec.yamlfile import Document, Place, read_yaml
+from verify_scenario.textfile import decode, read_bytes, require, shown
+
+_log = logging.getLogger(__name__)
+_XML_SUFFIXES = (".xosc", ".xml", ".pvd", ".xodr")
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the command line or the caller sets in place of the spec."""
+
+    method: str | None = None
+    budget: int | None = None
+    batch: int | None = None
+    seed: int | None = None
+    simulator: str | Mapping[str, Any] | None = None
+    driver: str | Mapping[str, Any] | None = None
+    critical: str | None = None
+    ego: str | None = None
+
+
+@dataclass
+class Reading:
+    """A spec whose keys, template and parameters are sound. Its plugins are not yet looked at."""
+
+    path: Path
+    document: Document
+    overridden: set[Place] = field(default_factory=set)
+    hashes: dict[str, str] = field(default_factory=dict)
+    spec: schema.SpecFile = field(init=False)
+    template: Template = field(init=False)
+    variation: Variation = field(default_factory=lambda: Variation(()))
+    parameters: tuple[Parameter, ...] = ()
+
+    def at(self, *place: str | int) -> AbstractContextManager[None]:
+        """Place errors at a key of the spec, unless the caller set that key."""
+        if any(place[: len(own)] == own for own in self.overridden):
+            return placed(None, None)
+        return placed(self.document.name, self.document.line(*place))
+
+
+def bundled_folder() -> Path:
+    """Where the bundled scenarios are: in the wheel, or beside the package in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "bundled" if (package / "bundled").is_dir() else package.parent / "scenarios"
+
+
+def find_spec(name: str | os.PathLike[str]) -> Path:
+    """The file that SPEC means. A bare name that is no file here may be a bundled scenario."""
+    path = Path(name)
+    if os.path.exists(path):
+        return Path(os.path.abspath(path))
+    bundled = sorted(file.name for file in bundled_folder().glob("*.yaml"))
+    is_bare = os.fspath(name) == path.name
+    if is_bare and os.path.isfile(bundled_folder() / path.name):
+        _log.info("%s is not in this folder, so the bundled scenario is used.", path.name)
+        return bundled_folder() / path.name
+    try:
+        return require(Path.cwd(), os.fspath(name), "spec")
+    except InputError as error:
+        hint = suggest(path.name, bundled)
+        if error.remedy.startswith("Did") or not hint.startswith("Did"):
+            hint = f"{error.remedy} Bundled scenarios: {', '.join(bundled)}."
+        raise InputError(error.cause, hint) from None
+
+
+def read_spec(name: str | os.PathLike[str], overrides: Overrides) -> Reading:
+    """Read a YAML spec, or an OpenSCENARIO file that stands for one."""
+    path = find_spec(name)
+    reading = Reading(path, Document(shown(path), {"scenario": path.name}))
+    is_xml = path.suffix.lower() in _XML_SUFFIXES
+    if not is_xml:
+        data = read_bytes(path, yamlfile.MAX_BYTES)
+        reading.hashes[path.name] = hashlib.sha256(data).hexdigest()
+        reading.document = read_yaml(decode(data, shown(path)), shown(path))
+        if not isinstance(reading.document.data, dict):
+            raise InputError(
+                "this is not a spec, which has the keys `scenario` and `parameters`",
+                "Write one with `verify-scenario init FILE.xosc`.",
+                shown(path),
+                1,
+            )
+    _override(reading, overrides)
+    reading.spec = spec = schema.validate(reading.document, reading.overridden)
+    with reading.at("scenario"):
+        file = path if is_xml else require(path.parent, spec.scenario, "scenario")
+    distribution = _distribution_in(file, reading)
+    if distribution is None and spec.parameters is None and not is_xml:
+        raise InputError("the key 'parameters' is missing or empty", "List them.", shown(path), 1)
+    reading.template = Template(
+        scenario_file(distribution, file.parent) if distribution else file, spec.ego
+    )
+    if distribution:
+        reading.variation = read_variation(distribution, reading.template)
+    reading.parameters = _parameters(reading)
+    return reading
+
+
+def _distribution_in(file: Path, reading: Reading) -> Node | None:
+    data = read_bytes(file, MAX_SCENARIO_BYTES)
+    root = parse(data, shown(file))
+    if root.find("ParameterValueDistribution") is None:
+        return None
+    reading.hashes[file.name] = hashlib.sha256(data).hexdigest()
+    return to_node(root, shown(file))
+
+
+def _override(reading: Reading, overrides: Overrides) -> None:
+    data = reading.document.data
+    for key in ("critical", "ego"):
+        if (value := getattr(overrides, key)) is not None:
+            data[key] = value
+            reading.overridden.add((key,))
+    for key in ("method", "budget", "batch", "seed"):
+        value = getattr(overrides, key)
+        if value is not None and isinstance(search := data.setdefault("search", {}), dict):
+            if key == "method" and search.get(key, schema.SearchSection().method) != value:
+                search.pop("options", None)
+            search[key] = value
+            reading.overridden.add(("search", key))
+    for key in ("driver", "simulator"):
+        if (value := getattr(overrides, key)) is not None:
+            old, new = _as_mapping(data.get(key) or {}, key), _as_mapping(value, key)
+            # Step and limits hold for any simulator; a plugin's own options only for itself.
+            general = schema.SimulatorSection.model_fields if key == "simulator" else ()
+            same = new.get("name", old.get("name")) == old.get("name")
+            data[key] = {k: v for k, v in old.items() if same or k in general} | new
+            reading.overridden.add((key,))
+
+
+def _as_mapping(value: Any, key: str) -> dict[str, Any]:
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        value = read_yaml(value, f"--{key}").data
+    return _plain(value) if isinstance(value, Mapping) else {"name": value}
+
+
+def _plain(value: Any) -> Any:
+    """A caller's options as the store can keep them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise InputError(
+        f"the option {value!r} cannot be stored", "Give text, numbers, lists or dicts."
+    )
+
+
+def _parameters(reading: Reading) -> tuple[Parameter, ...]:
+    """Those of the distribution file, if any, with the spec's own in their place or after them."""
+    found = {parameter.names: parameter for parameter in reading.variation.parameters}
+    for name, section in (reading.spec.parameters or {}).items():
+        with reading.at("parameters", name):
+            parameter = _parameter(name, section, reading)
+            for names in found:
+                if len(names) > 1 and parameter.name in names:
+                    raise InputError(
+                        f"'{name}' is part of a joint choice in the distribution file",
+                        "Change it there.",
+                    )
+        found[parameter.names] = parameter
+    return tuple(found.values())
+
+
+def _parameter(name: str, section: schema.ParameterSection, reading: Reading) -> Parameter:
+    declaration = reading.template.declaration(name.removeprefix("$"))
+    unit = str(section.unit)
+    if section.range:
+        low, high = section.range
+        law = _distribution(section.distribution)
+        return from_range(declaration, low, high, distribution=law, unit=unit)
+    # The template's type decides what a word means: "no" and "1.10" can be names.
+    written, place = reading.document.written, ("parameters", name)
+    rows: list[list[Value]] = []
+    for index, value in enumerate(section.values or ()):
+        text = written.get((*place, "values", index), written.get(place, value))
+        rows.append([value if declaration.type == "boolean" else text])
+    return from_choices([declaration], rows, section.weights, unit)
+
+
+def _distribution(section: schema.DistributionSection | None) -> Distribution | None:
+    if section is None:
+        return None
+    if section.normal:
+        return Distribution("normal", section.normal.mean, section.normal.std)
+    if section.lognormal:
+        return Distribution("lognormal", section.lognormal.mean, section.lognormal.std)
+    if section.poisson:
+        return Distribution("poisson", section.poisson.mean)
+    if section.histogram is not None:
+        bins = tuple((b.range[0], b.range[1], b.weight) for b in section.histogram)
+        return Distribution("histogram", bins=bins)
+    return None

@@ -1,0 +1,139 @@
+"""ParameterValueDistribution files: OpenSCENARIO's own way of saying what to vary."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from verify_scenario.errors import placed, suggest
+from verify_scenario.openscenario.node import Node
+from verify_scenario.openscenario.parameters import Declaration, Value
+from verify_scenario.openscenario.template import Template
+from verify_scenario.openscenario.vocabulary import check_vocabulary
+from verify_scenario.spec.distributions import Distribution
+from verify_scenario.spec.parameter import Parameter, from_choices, from_range, typed
+from verify_scenario.textfile import require
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Variation:
+    """What a distribution file asks for."""
+
+    parameters: tuple[Parameter, ...]
+    runs: int | None = None  # numberOfTestRuns of a stochastic one
+    seed: int | None = None
+
+
+def scenario_file(root: Node, folder: Path) -> Path:
+    """The template that a distribution file refers to."""
+    node = root.require("ParameterValueDistribution/ScenarioFile")
+    with placed(node.file, node.line):
+        return require(folder, node.text("filepath"), "scenario")
+
+
+def read_variation(root: Node, template: Template) -> Variation:
+    """The parameters of a distribution file, in the types that its template declares."""
+    for warning in check_vocabulary(root):
+        _log.warning("%s", warning)
+    body = root.require("ParameterValueDistribution")
+    definitions = body.findall("Deterministic") + body.findall("Stochastic")
+    if len(definitions) != 1:
+        raise body.error("there must be one <Deterministic> or <Stochastic>", "Give exactly one.")
+    (definition,) = definitions
+    parameters: list[Parameter] = []
+    lines: dict[str, int] = {}
+    for node in definition.children:
+        with placed(node.file, node.line):
+            joint = node.tag == "DeterministicMultiParameterDistribution"
+            parameters += _joint(node, template) if joint else [_single(node, template)]
+        for name in (name for parameter in parameters for name in parameter.names):
+            lines.setdefault(name, node.line)
+        names = [name for parameter in parameters for name in parameter.names]
+        if len(names) != len(lines):
+            name = next(name for name in names if names.count(name) > 1)
+            raise node.error(f"'{name}' is varied twice, first on line {lines[name]}", "Keep one.")
+    if definition.tag == "Deterministic":
+        return Variation(tuple(parameters))
+    runs = definition.integer("numberOfTestRuns")
+    if runs < 1:
+        raise definition.error("numberOfTestRuns is not positive", "Give 1 or more.")
+    seed = int(abs(definition.number("randomSeed", 0))) % 2**63
+    return Variation(tuple(parameters), runs, seed)
+
+
+def _value(node: Node, declaration: Declaration) -> Value:
+    with placed(node.file, node.line):
+        return typed(declaration, node.text("value"))
+
+
+def _limits(node: Node) -> tuple[float, float]:
+    limits = node.require("Range")
+    return limits.number("lowerLimit"), limits.number("upperLimit")
+
+
+def _single(node: Node, template: Template) -> Parameter:
+    declaration = template.declaration(node.text("parameterName").removeprefix("$"))
+    law = node.require("*")
+    if len(node.children) > 1:
+        raise node.error(f"'{declaration.name}' has several distributions", "Keep one.")
+    with placed(law.file, law.line):
+        if law.tag in ("DistributionSet", "ProbabilityDistributionSet"):
+            rows = [[_value(element, declaration)] for element in law.children]
+            weights = [element.number("weight", 1.0) for element in law.children]
+            if law.tag == "DistributionSet":  # a value that is listed twice is still one value
+                rows, weights = [list(row) for row in dict.fromkeys(map(tuple, rows))], []
+            return from_choices([declaration], rows, weights)
+        if law.tag == "DistributionRange":
+            return from_range(declaration, *_limits(law), step=law.number("stepWidth"))
+        if law.tag == "UniformDistribution":
+            return from_range(declaration, *_limits(law))
+        distribution = _distribution(law)
+        if law.find("Range"):
+            low, high = _limits(law)
+        else:
+            low, high = distribution.support()
+            if declaration.type != "double":
+                low, high = math.floor(low), math.ceil(high)
+        return from_range(declaration, low, high, distribution=distribution)
+
+
+def _distribution(law: Node) -> Distribution:
+    if law.tag == "Histogram":
+        bins = tuple((*_limits(each), each.number("weight")) for each in law.children)
+        return Distribution("histogram", bins=bins)
+    if law.tag == "PoissonDistribution":
+        return Distribution("poisson", law.number("expectedValue"))
+    if law.tag in ("NormalDistribution", "LogNormalDistribution"):
+        mean, std = law.number("expectedValue"), math.sqrt(max(law.number("variance"), 0.0))
+        return Distribution("normal" if law.tag == "NormalDistribution" else "lognormal", mean, std)
+    known = ("DistributionSet", "DistributionRange", "UniformDistribution", "NormalDistribution")
+    raise law.unsupported(f"<{law.tag}> is not supported", suggest("", known))
+
+
+def _joint(node: Node, template: Template) -> list[Parameter]:
+    """One choice among value sets. What all sets agree on is split off as fixed."""
+    sets: list[dict[str, Value]] = []
+    for value_set in node.findall("ValueSetDistribution/ParameterValueSet"):
+        sets.append({})
+        for assignment in value_set.findall("ParameterAssignment"):
+            name = assignment.text("parameterRef").removeprefix("$")
+            if name in sets[-1]:
+                raise assignment.error(f"'{name}' is assigned twice in one set", "Keep one.")
+            with placed(assignment.file, assignment.line):
+                sets[-1][name] = _value(assignment, template.declaration(name))
+    columns = {}
+    for declaration in map(template.declaration, dict.fromkeys(n for s in sets for n in s)):
+        default = typed(declaration, declaration.default)
+        columns[declaration] = [values.get(declaration.name, default) for values in sets]
+    if not columns:
+        raise node.error("there is no <ParameterValueSet> with an assignment", "Add one.")
+    varied = {d: column for d, column in columns.items() if len(set(column)) > 1}
+    fixed = [from_choices([d], [column[:1]]) for d, column in columns.items() if d not in varied]
+    if not varied:
+        return fixed
+    rows = list(dict.fromkeys(zip(*varied.values(), strict=True)))
+    return [from_choices(list(varied), rows), *fixed]
