@@ -1,0 +1,1 @@
+"""Running samples in child processes, on this machine or through Dask."""

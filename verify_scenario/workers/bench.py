@@ -1,0 +1,184 @@
+"""One sample from values to metrics. This runs in a worker process."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import random
+import time
+import traceback
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from verify_scenario.drivers.loop import ClosedLoop
+from verify_scenario.errors import InputError, SimulationError
+from verify_scenario.metrics import plausibility
+from verify_scenario.metrics.boxes import Encounters
+from verify_scenario.metrics.ttc import MinTTC, time_to_collision
+from verify_scenario.openscenario.concrete import ConcreteScenario
+from verify_scenario.openscenario.parameters import Value
+from verify_scenario.openscenario.stage import Stage
+from verify_scenario.playback import Playback
+from verify_scenario.plugins import discovery
+from verify_scenario.plugins.simulator import Connection, Ending, Outcome, Simulator
+from verify_scenario.plugins.versions import code_version
+from verify_scenario.spec.attachments import Layout
+from verify_scenario.spec.setup import FROM_SIMULATOR, Job, Plugin
+from verify_scenario.store.sample import Run
+from verify_scenario.trace import Trace
+
+_TOO_HARD = (
+    f"The ego slowed by more than {plausibility.MAX_DECELERATION:g} m/s², which no car can. "
+    "A controller that stops it dead hides collisions."
+)
+
+
+class Bench:
+    """A job's simulator, driver and metrics, set up in a private folder."""
+
+    def __init__(self, job: Job, folder: Path) -> None:
+        self._setup = setup = job.setup
+        self.layout = Layout(job, folder)
+        self._stage = Stage(job.template(), folder / "stage")
+        self._simulator: Simulator = self._create("simulator", setup.simulator)
+        _require_same("simulator", setup.simulator, str(self._simulator.version()))
+        self._metrics = {}
+        for metric in setup.metrics:
+            if metric.plugin.name != FROM_SIMULATOR:
+                factory = self._load("metric", metric.plugin)
+                _require_same("metric", metric.plugin, code_version(factory))
+                self._metrics[metric.name] = factory()
+        self._driver: Any = None
+        if self._stage.template.driver == "closed-loop" and not self.layout.file(setup.driver.name):
+            self._driver = self._load("driver", setup.driver)
+            _require_same("driver", setup.driver, code_version(self._driver))
+        self._stepping = {k: v for k, v in asdict(setup.stepping).items() if k != "retries"}
+        self._connection: Connection | None = None
+
+    def _load(self, kind: str, plugin: Plugin) -> Any:
+        return discovery.load(kind, plugin.name, self.layout.folder, self.layout.file(plugin.name))
+
+    def _create(self, kind: str, plugin: Plugin, factory: Any = None) -> Any:
+        return (factory or self._load(kind, plugin))(**self.layout.options(plugin.options))
+
+    def run(self, values: Mapping[str, Value]) -> tuple[Run, Trace | None]:
+        """Simulate. Whatever goes wrong gives a failed run, never an exception."""
+        started = time.perf_counter()
+        trace = None
+        try:
+            outcome = self._simulate(self._stage.concretize(values, **self._stepping))
+            run, trace = self._judge(outcome), outcome.trace
+        except (InputError, SimulationError) as error:
+            if error.__cause__:
+                traceback.print_exception(error.__cause__)
+            run = Run("failed", error=str(error))
+        except TimeoutError as error:
+            run = Run("timeout", error=str(error) or "the simulator timed out")
+        except (Exception, SystemExit) as error:
+            traceback.print_exc()
+            run = Run("failed", error=f"{type(error).__name__}: {error}")
+            self.close()  # its state is anyone's guess
+        return replace(run, seconds=time.perf_counter() - started), trace
+
+    def close(self) -> None:
+        """End the connection to the simulator."""
+        connection, self._connection = self._connection, None
+        with contextlib.suppress(Exception):
+            if connection is not None:
+                connection.close()
+
+    def _simulate(self, scenario: ConcreteScenario) -> Outcome:
+        if self._connection is None:
+            self._connection = self._simulator.connect()
+        # Plugins that draw from the global generators give the same result in any order.
+        random.seed(scenario.seed)
+        np.random.seed(scenario.seed)
+        if not scenario.closed_loop:
+            return self._connection.run(scenario, None)
+        try:
+            driver = self._create("driver", self._setup.driver, self._driver)
+        except (InputError, SimulationError):
+            raise
+        except (Exception, SystemExit) as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise SimulationError(f"the driver could not be created: {cause}") from error
+        loop = ClosedLoop(driver, scenario)
+        try:
+            outcome = self._connection.run(scenario, loop)
+        except BaseException:
+            with contextlib.suppress(SimulationError):
+                loop.close()
+            raise
+        loop.close()
+        if not loop.steps:
+            raise SimulationError("the run ended before the scenario handed the ego to the driver")
+        return outcome
+
+    def _judge(self, outcome: Outcome) -> Run:
+        if not isinstance(outcome, Outcome):
+            raise SimulationError(
+                f"the simulator returned {type(outcome).__name__}, not an Outcome"
+            )
+        trace, ego, ending = outcome.trace, self._setup.ego, Ending(outcome.ending)
+        capped = ending == Ending.MAX_TIME
+        warnings = tuple(map(str, outcome.warnings))
+        if trace is None:
+            # Without a trace we cannot see that the ego had stopped closing in.
+            metrics = self._measure(outcome, math.nan)
+            return Run("ok", metrics, None, ending.value, capped, warnings)
+        trace.validate(ego)
+        encounters = Encounters.of(trace, ego)
+        ttc = time_to_collision(encounters)
+        curve = ttc.min(axis=1, initial=np.inf)
+        if plausibility.brakes_beyond_physics(trace, ego):
+            warnings += (_TOO_HARD,)
+        return Run(
+            "ok",
+            self._measure(outcome, float(curve.min())),
+            _involved(encounters, ttc),
+            ending.value,
+            capped and plausibility.still_closing(encounters),
+            warnings,
+            playback=Playback.thin(trace, ego, curve).to_bytes(),
+        )
+
+    def _measure(self, outcome: Outcome, min_ttc: float) -> dict[str, float]:
+        found = {}
+        for choice in self._setup.metrics:
+            metric, value = self._metrics.get(choice.name), outcome.metrics.get(choice.name)
+            if metric is not None and outcome.trace is not None:
+                known = type(metric) is MinTTC  # it has just been worked out
+                value = min_ttc if known else metric(outcome.trace, self._setup.ego)
+            elif value is None:
+                if not choice.required:
+                    continue
+                raise SimulationError(
+                    f"the simulator reported no '{choice.name}', only {sorted(outcome.metrics)}"
+                )
+            if not isinstance(value, Real) or math.isnan(value):
+                raise SimulationError(f"the metric '{choice.name}' is {value!r}, not a number")
+            found[choice.name] = float(value)
+        return found
+
+
+def _involved(encounters: Encounters, ttc: np.typing.NDArray[np.float64]) -> str | None:
+    if not encounters.present.any():
+        return None
+    if not np.isfinite(ttc).any():
+        distance = np.abs(encounters.others.center - encounters.ego.center)
+        ttc = np.where(encounters.present, distance, np.inf)
+    return encounters.names[int(ttc.argmin()) % len(encounters.names)]
+
+
+def _require_same(kind: str, plugin: Plugin, found: str) -> None:
+    if found != plugin.version:
+        raise InputError(
+            f"the {kind} '{plugin.name}' has version '{found}' here, "
+            f"but the campaign has '{plugin.version}'",
+            "Install the same version.",
+        )

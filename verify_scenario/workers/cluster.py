@@ -1,0 +1,168 @@
+"""The pool of a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import itertools
+import logging
+import pickle
+import queue
+import socket
+import time
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, KilledWorker
+
+from verify_scenario.errors import InputError
+from verify_scenario.plugins.versions import toolkit_version
+from verify_scenario.spec.setup import Job
+from verify_scenario.store.sample import Run
+from verify_scenario.workers.pool import Deliver, Task
+from verify_scenario.workers.remote import Host, simulate
+
+_log = logging.getLogger(__name__)
+_CONNECT_SECONDS = 10
+_QUEUED = 1000  # tasks handed to the scheduler at most, unless it has more threads than that
+_MAX_RESUBMISSIONS = 20
+
+
+class ClusterPool:
+    """Runs samples on a scheduler's workers. Those with other versions are left out."""
+
+    def __init__(self, job: Job, cluster: Any, folder: Path, limit: int | None) -> None:
+        self._owned = isinstance(cluster, str)
+        self._client: Any = _connect(cluster) if self._owned else cluster
+        self._limit = limit
+        self._refused: dict[str, str] = {}
+        self._was_empty = False
+        # A resumed campaign has the same name, and so replaces what a killed one left behind.
+        origin = hashlib.sha256(f"{socket.gethostname()} {folder.resolve()}".encode()).hexdigest()
+        self._name = f"verify-scenario-{origin[:16]}"
+        try:
+            self._client.register_plugin(Host(pickle.dumps(job), toolkit_version()), self._name)
+        except Exception as error:
+            self.close()
+            raise InputError(
+                f"the cluster did not accept the campaign: {type(error).__name__}: {error}",
+                f"Install verify-scenario {toolkit_version()} for the scheduler and every worker.",
+            ) from None
+
+    @property
+    def size(self) -> int:
+        threads = sum(self._workers().values())
+        return min(threads, self._limit or threads)
+
+    def _workers(self) -> dict[str, int]:
+        """The threads of each worker that has not been refused."""
+        try:
+            if self._client.status != "running":
+                raise OSError(f"the connection is {self._client.status}")
+            everyone = self._client.nthreads()
+        except Exception as error:
+            raise _lost(error) from None
+        fit = {address: n for address, n in everyone.items() if address not in self._refused}
+        if everyone and not fit:
+            address = next(iter(everyone))
+            raise InputError(f"every worker is refused; {address}: {self._refused[address]}")
+        return fit
+
+    def run(self, tasks: Iterable[Task], deliver: Deliver, *, playback: bool) -> None:
+        waiting = iter(tasks)
+        again: list[Task] = []
+        tries: Counter[int] = Counter()
+        flying: dict[Any, tuple[Task, list[str] | None]] = {}
+        landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        window = self._limit or max(_QUEUED, 2 * self.size)
+        try:
+            while True:
+                room = window - len(flying) - len(again)
+                for task in [*again, *itertools.islice(waiting, room)]:
+                    allowed = list(self._workers()) or None if self._refused else None
+                    future = self._client.submit(
+                        simulate, self._name, task[1], playback, pure=False, workers=allowed
+                    )
+                    flying[future] = (task, allowed)
+                    future.add_done_callback(landed.put)
+                again = []
+                if not flying:
+                    return
+                try:
+                    future = landed.get(timeout=1)
+                except queue.Empty:
+                    again = self._stranded(flying)
+                    continue
+                if future in flying:
+                    task = flying[future][0]
+                    tries[task[0]] += 1
+                    run = self._result(future, tries[task[0]])
+                    deliver(task[0], run) if run else again.append(task)
+                    del flying[future]
+        except KeyboardInterrupt:
+            for future, (task, _) in flying.items():
+                if future.status == "finished" and isinstance(run := future.result(), Run):
+                    deliver(task[0], run)
+            raise
+        finally:
+            with contextlib.suppress(Exception):
+                if flying:
+                    self._client.cancel(list(flying))
+
+    def _result(self, future: Any, tries: int) -> Run | None:
+        """The run, or None where the sample has to be sent again."""
+        try:
+            result = future.result()
+        except KilledWorker:
+            return Run("failed", error="each Dask worker that took this sample died")
+        except Exception as error:
+            raise _lost(error) from None
+        if isinstance(result, Run):
+            return result
+        if result is None:
+            if tries > _MAX_RESUBMISSIONS + len(self._refused):
+                raise _lost(OSError("its workers no longer hold the campaign"))
+            time.sleep(0.1)
+        elif result[0] not in self._refused:
+            self._refused[result[0]] = result[1]
+            self._workers()
+            _log.warning("The worker %s is refused: %s", *result)
+        return None
+
+    def _stranded(self, flying: dict[Any, tuple[Task, list[str] | None]]) -> list[Task]:
+        """Withdraw the tasks that were tied to workers which have all gone."""
+        alive = self._workers()
+        if not alive and not self._was_empty:
+            _log.info("Waiting for a worker to join the cluster.")
+        self._was_empty = not alive
+        stranded = [f for f, (_, tied) in flying.items() if tied and not alive.keys() & set(tied)]
+        if stranded:
+            self._client.cancel(stranded)
+        return [flying.pop(future)[0] for future in stranded]
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            if self._client.status == "running":
+                self._client.unregister_worker_plugin(self._name)
+        if self._owned:
+            with contextlib.suppress(Exception):
+                self._client.close(timeout=2)
+
+
+def _connect(address: str) -> Any:
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+    except Exception as error:
+        raise InputError(
+            f"no Dask scheduler answers at '{address}': {error}",
+            "Start one with `dask scheduler`, and give the address that it prints.",
+        ) from None
+
+
+def _lost(error: BaseException) -> InputError:
+    return InputError(
+        f"the cluster failed: {type(error).__name__}: {error}",
+        "All finished samples are kept. Run the same command again once it is back.",
+    )

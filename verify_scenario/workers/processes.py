@@ -1,0 +1,62 @@
+"""Process trees, and how many cores this process may really use."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+
+#: Set in each worker's environment, so that its descendants are known even once it is dead.
+MARK = "VERIFY_SCENARIO_WORKER"
+
+
+def kill_tree(pid: int, *, include_root: bool = True) -> None:
+    """Kill a process and all that it started."""
+    with contextlib.suppress(psutil.Error):
+        root = psutil.Process(pid)
+        for process in [root] * include_root + root.children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+    if include_root and sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+def kill_marked(mark: str) -> None:
+    """Kill what a crashed worker left behind, though it has a new parent and its own session."""
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error, OSError):
+            if process.environ().get(MARK) == mark:
+                process.kill()
+
+
+def usable_cores(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
+    """The cores that CPU affinity and a container's quota leave us."""
+    try:
+        cores = len(psutil.Process().cpu_affinity() or ())
+    except AttributeError:  # macOS has no affinity
+        cores = 0
+    cores = cores or os.cpu_count() or 1
+    return max(1, min([cores, *_quotas(cgroups)]))
+
+
+def _quotas(cgroups: Path) -> list[int]:
+    groups = [Path()]
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[2].lstrip("/"))
+            groups += [group, *group.parents]
+    quotas = []
+    for group in dict.fromkeys(groups):
+        version_1 = [cgroups / "cpu" / group / f"cpu.cfs_{n}_us" for n in ("quota", "period")]
+        for files in ([cgroups / group / "cpu.max"], version_1):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                quota, period = map(int, " ".join(file.read_text() for file in files).split())
+                if quota > 0:
+                    quotas.append(math.ceil(quota / period))
+    return quotas

@@ -1,0 +1,224 @@
+"""A worker process from outside: watchdog, replacement, recycling and retry."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import pickle
+import queue
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import psutil
+
+from verify_scenario.errors import InputError, StorageError
+from verify_scenario.openscenario.parameters import Value
+from verify_scenario.spec.setup import Job
+from verify_scenario.store.sample import Run
+from verify_scenario.textfile import MIB
+from verify_scenario.trace import Trace
+from verify_scenario.workers.processes import MARK, kill_marked, kill_tree
+
+RECYCLE_RUNS = 2000
+RECYCLE_GROWTH = 256 * MIB
+_START_SECONDS = 120.0
+_LOG_BYTES = 16_000
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A fresh interpreter rather than multiprocessing: it needs no fork, does not run the user's main
+# script again, and may be started from a notebook or from one of Dask's daemon processes.
+_BOOT = (
+    "import json, pathlib, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from verify_scenario.workers.child import main; main(pathlib.Path(sys.argv[2]))"
+)
+
+
+class AbortedError(Exception):
+    """The worker was shut down, so its sample has no result and is still to be done."""
+
+
+class _Lost(Exception):
+    """The process died or hung; the argument is the run that says so."""
+
+
+class _Process:
+    """One child process and its private folder."""
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="verify-scenario-")).resolve()
+        self.runs = 0
+        self.baseline: int | None = None
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        detached: dict[str, Any] = {"start_new_session": True}  # Ctrl-C is for the parent
+        if sys.platform == "win32":
+            detached = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+        path = json.dumps([os.path.abspath(entry) for entry in sys.path])
+        with (self.folder / "worker.log").open("ab") as log:
+            self.popen = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-c", _BOOT, path, str(self.folder)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=_ONE_THREAD | dict(os.environ) | {MARK: self.folder.name},
+                **detached,
+            )
+        threading.Thread(target=self._listen, args=(self.popen.stdout,), daemon=True).start()
+
+    def _listen(self, replies: IO[bytes]) -> None:
+        with replies, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                self._replies.put(pickle.load(replies))
+        self._replies.put(None)
+
+    def send(self, message: object) -> None:
+        assert self.popen.stdin
+        with contextlib.suppress(OSError, ValueError):  # its death shows in the reply
+            self.popen.stdin.write(pickle.dumps(message))
+            self.popen.stdin.flush()
+
+    def ask(self, message: object, limit: float) -> Any:
+        self.send(message)
+        # A simulator that keeps the time limit itself can say more about it, so it goes first.
+        deadline = time.monotonic() + limit + min(0.1 * limit, 5.0)
+        while True:
+            try:
+                reply = self._replies.get(timeout=0.1)
+                break
+            except queue.Empty:
+                # A child of the worker may hold the pipe open after the worker has died.
+                if self.popen.poll() is not None:
+                    reply = None
+                    break
+                if time.monotonic() > deadline:
+                    cause = f"no result in {limit:g} s; if it is just slow, raise simulator.timeout"
+                    raise _Lost(Run("timeout", error=cause, seconds=limit)) from None
+        if reply is None:
+            raise _Lost(Run("failed", error=f"the worker process {self._fate()}"))
+        return reply
+
+    def _fate(self) -> str:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.popen.wait(2)
+        code = self.popen.returncode
+        with contextlib.suppress(ValueError, TypeError):
+            return f"crashed with {signal.Signals(-code).name}"
+        return f"ended with exit status {code}"
+
+    def log(self) -> str:
+        with contextlib.suppress(OSError), (self.folder / "worker.log").open("rb") as log:
+            log.seek(max(0, log.seek(0, os.SEEK_END) - _LOG_BYTES))
+            return log.read().decode(errors="replace").replace("\0", "").strip()
+        return ""
+
+    def is_worn(self) -> bool:
+        """Whether it has done its share of runs, or has grown as if it leaked."""
+        if self.runs % 10 == 1:
+            with contextlib.suppress(psutil.Error):
+                size = psutil.Process(self.popen.pid).memory_info().rss
+                self.baseline = self.baseline or size
+                if size - self.baseline > RECYCLE_GROWTH:
+                    return True
+        return self.runs >= RECYCLE_RUNS
+
+    def end(self, *, gently: bool) -> None:
+        if gently:  # so that the simulator can give back its licence
+            self.send(None)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.popen.wait(5)
+        if self.popen.poll() is None:
+            kill_tree(self.popen.pid)
+        kill_marked(self.folder.name)
+        self.popen.wait()
+        assert self.popen.stdin
+        with contextlib.suppress(OSError, ValueError):
+            self.popen.stdin.close()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+class Worker:
+    """Runs one sample at a time, each in a child process that it can afford to lose."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._process: _Process | None = None
+        self._lock = threading.Lock()
+        self._closed = False
+        self._busy = False
+
+    def run(
+        self, values: Mapping[str, Value], *, playback: bool = True, trace: bool = False
+    ) -> tuple[Run, Trace | None]:
+        """The result, after as many tries as the spec allows. The full trace comes on request."""
+        self._busy = True
+        try:
+            for _ in range(self._job.setup.stepping.retries + 1):
+                run, full = self._attempt((values, playback, trace))
+                if self._closed and run.status != "ok":
+                    raise AbortedError
+                if run.status == "ok":
+                    break
+            return run, full
+        finally:
+            self._busy = False
+
+    def _attempt(self, request: object) -> tuple[Run, Trace | None]:
+        process = self._ready()
+        try:
+            reply = process.ask(request, self._job.setup.stepping.timeout)
+        except _Lost as lost:
+            run = replace(lost.args[0], log=process.log())
+            self.rest(gently=False)
+            return run, None
+        if reply == "stale":  # the user edited a file; a new process works from our copy
+            self.rest()
+            return self._attempt(request)
+        run, trace = reply
+        process.runs += 1
+        return (run if run.status == "ok" else replace(run, log=process.log())), trace
+
+    def _ready(self) -> _Process:
+        old = self._process
+        if old and (old.popen.poll() is not None or old.is_worn()):
+            self.rest()
+        with self._lock:
+            if self._closed:
+                raise AbortedError
+            if self._process:
+                return self._process
+            try:
+                self._process = process = _Process()
+            except OSError as error:
+                raise StorageError(
+                    f"cannot start a worker process: {error}",
+                    f"Check free memory, and free room in {tempfile.gettempdir()}.",
+                ) from None
+        try:
+            reply = process.ask(self._job, max(_START_SECONDS, self._job.setup.stepping.timeout))
+        except _Lost as lost:
+            last = process.log().rpartition("\n")[2]
+            reply = InputError(f"a worker did not start: {lost.args[0].error}", last)
+        if reply == "ready":
+            return process
+        self.rest(gently=False)
+        raise AbortedError if self._closed else reply
+
+    def rest(self, *, gently: bool = True) -> None:
+        """End the child process. The next sample starts a new one."""
+        with self._lock:
+            process, self._process = self._process, None
+            if process:
+                process.end(gently=gently)
+
+    def close(self) -> None:
+        """Stop for good; at once if a sample is running. Any thread may call this."""
+        self._closed = True
+        self.rest(gently=not self._busy)
