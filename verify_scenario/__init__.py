@@ -1,0 +1,29 @@
+"""Map where an OpenSCENARIO logical scenario is critical, with few simulations."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from verify_scenario.errors import InputError
+
+if TYPE_CHECKING:
+    from verify_scenario.analysis.result import Result
+    from verify_scenario.campaign.api import load, run
+
+__all__ = ["InputError", "Result", "load", "run"]
+
+# Imported on use, so that `--help` and each worker process start without the analysis libraries.
+_MODULES = {"Result": "analysis.result", "load": "campaign.api", "run": "campaign.api"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module(f"{__name__}.plugins.versions").toolkit_version()
+    if name in _MODULES:
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Campaigns: choosing samples, running them, and carrying on after any interruption."""

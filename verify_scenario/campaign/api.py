@@ -1,0 +1,112 @@
+"""The functions behind the commands `run`, `grid` and `report`, and the package's own."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from verify_scenario.analysis.result import Result, analyse
+from verify_scenario.campaign.conduct import Execution, conduct
+from verify_scenario.campaign.folder import locked, stored_simulator
+from verify_scenario.campaign.outputs import write_outputs
+from verify_scenario.errors import InputError
+from verify_scenario.spec import loading
+from verify_scenario.spec.loading import Loaded
+from verify_scenario.spec.reading import Overrides, read_spec
+from verify_scenario.spec.setup import Search
+from verify_scenario.store.record import Record
+from verify_scenario.trace import Array
+
+_Path = str | os.PathLike[str]
+_DEFAULT_POINTS = {1: 51, 2: 51, 3: 15, 4: 7}  # by the number of ranges; beyond that, 3
+
+
+def run(
+    spec: _Path,
+    out: _Path | None = None,
+    *,
+    budget: int | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    batch: int | None = None,
+    simulator: str | Mapping[str, Any] | None = None,
+    driver: str | Mapping[str, Any] | None = None,
+    critical: str | None = None,
+    ego: str | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    restart: bool = False,
+    progress: bool = True,
+) -> Result:
+    """Search a logical scenario, or continue the campaign in `out`, and write its reports.
+
+    `spec` is a YAML spec, a ParameterValueDistribution or the name of a bundled scenario. `budget`
+    to `ego` replace what the spec says. `cluster` is a Dask `Client` or a scheduler's address.
+    `restart` sets aside the campaign that is in `out`. Bad input raises `InputError`; failed
+    simulations do not raise, and are counted in the result.
+    """
+    execution = Execution(workers, cluster, restart, progress)
+    overrides = Overrides(method, budget, batch, seed, simulator, driver, critical, ego)
+    loaded, folder = _prepare(spec, out, "", overrides, execution)
+    return conduct(loaded, folder, execution)
+
+
+def grid(
+    spec: _Path, out: _Path | None, points: int | None, overrides: Overrides, execution: Execution
+) -> Result:
+    """Simulate a grid: `points` values of each range, or else what the spec itself defines."""
+    loaded, folder = _prepare(spec, out, "-grid", overrides, execution)
+    chosen, description = _grid_points(loaded, points)
+    if not len(chosen):
+        raise InputError("no point of the grid meets the constraints", "Use more --points.")
+    search = Search("grid", len(chosen), batch=1, seed=0, audit=0.0, options=description)
+    job = replace(loaded.job, setup=replace(loaded.job.setup, search=search, truth_points=None))
+    return conduct(replace(loaded, job=job), folder, execution, chosen)
+
+
+def load(folder: _Path) -> Result:
+    """The result in a run's folder. Nothing is simulated or written."""
+    return analyse(Record.load(Path(folder)))
+
+
+def report(folder: _Path) -> Result:
+    """Write a run's reports anew from its store."""
+    result = load(folder)
+    with locked(result.folder):
+        write_outputs(result)
+    return result
+
+
+def _prepare(
+    spec: _Path, out: _Path | None, suffix: str, overrides: Overrides, execution: Execution
+) -> tuple[Loaded, Path]:
+    reading = read_spec(spec, overrides)
+    if not reading.parameters and not reading.hashes:
+        raise InputError(
+            "this is a scenario, and does not say what to vary",
+            f"Write a spec for it with `verify-scenario init {reading.path.name}`.",
+            reading.document.name,
+        )
+    folder = Path(os.path.abspath(Path("runs", reading.path.stem + suffix) if out is None else out))
+    under_way = None if execution.restart else stored_simulator(folder)
+    auto = under_way if under_way in ("builtin", "esmini") else "auto"
+    return loading.load(reading, auto=auto), folder
+
+
+def _grid_points(loaded: Loaded, points: int | None) -> tuple[Array, dict[str, Any]]:
+    """The valid points, and what tells this grid from another."""
+    space, variation = loaded.space, loaded.reading.variation
+    if points is None and variation.runs:
+        rng = np.random.default_rng(variation.seed)
+        drawn = space.draw(rng, loaded.job.setup.search.budget)
+        return np.unique(drawn, axis=0), {"draws": len(drawn), "seed": variation.seed}
+    if points is None and space.grid_size(None) is None:
+        ranges = sum(not parameter.choices for parameter in space.parameters)
+        points = loaded.job.setup.truth_points or _DEFAULT_POINTS.get(ranges, 3)
+    mesh = space.grid(points)
+    return mesh[space.search_space.is_feasible(mesh)], {"points": points}

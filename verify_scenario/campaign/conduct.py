@@ -1,0 +1,137 @@
+"""A campaign from its folder's lock to its reports."""
+
+from __future__ import annotations
+
+import logging
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from verify_scenario.analysis.result import Result, analyse
+from verify_scenario.campaign import folder as run_folder
+from verify_scenario.campaign.outputs import write_outputs
+from verify_scenario.campaign.progress import Progress
+from verify_scenario.campaign.schedule import Schedule, whole_space
+from verify_scenario.campaign.series import NothingRunsError, Series
+from verify_scenario.campaign.truth import simulate_truth
+from verify_scenario.errors import InputError
+from verify_scenario.spec.loading import Loaded, create_searcher, vet
+from verify_scenario.store.database import SAMPLES, Database
+from verify_scenario.store.record import Record
+from verify_scenario.textfile import shown
+from verify_scenario.trace import Array
+from verify_scenario.workers.pool import LocalPool, Pool
+from verify_scenario.workers.processes import usable_cores
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where and how a campaign runs. None of it changes the samples."""
+
+    workers: int | None = None
+    cluster: Any = None  # a scheduler's address, or a Dask Client
+    restart: bool = False
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not (isinstance(self.workers, int) and self.workers > 0):
+            raise InputError(f"workers is {self.workers!r}", "Give a whole number of 1 or more.")
+
+
+def conduct(
+    loaded: Loaded, folder: Path, execution: Execution, grid: Array | None = None
+) -> Result:
+    """Run or continue a campaign: on the points of `grid`, or else by the spec's search."""
+    job, space, setup = loaded.job, loaded.space, loaded.job.setup
+    notes = [*loaded.notes, *vet(loaded, loaded.simulator, setup.simulator.name)]
+    points = whole_space(space, setup.search.budget if grid is None else len(grid))
+    is_whole = points is not None and (grid is None or len(grid) == len(points))
+    points = points if grid is None else grid
+    if points is None:
+        with loaded.reading.at("search", "options"):
+            create_searcher(setup, space, setup.search.budget)  # bad options show before any work
+    run_folder.refuse_foreign_files(folder)
+    with run_folder.locked(folder):
+        if execution.restart:
+            run_folder.set_aside(folder)
+        try:
+            with ExitStack() as stack:
+                pool = stack.enter_context(closing(_pool(loaded, folder, execution)))
+                database = stack.enter_context(Database(folder, write=True))
+                progress = Progress(visible=execution.progress)
+                stack.callback(progress.end)
+                stack.callback(pool.close)  # before the store closes, for the results under way
+                run_folder.adopt(database, job, notes)
+                series = Series(database, SAMPLES, space, setup.criterion)
+                _announce(loaded, folder, series, pool, searching=points is None)
+                schedule = Schedule(setup, space, database, series)
+                with suppress(NothingRunsError):
+                    if points is None:
+                        schedule.search(pool, progress)
+                    else:
+                        schedule.enumerate(points, pool, progress, whole=is_whole)
+                    database.put(complete=True)
+                    simulate_truth(job, space, database, pool, progress)
+        except KeyboardInterrupt:
+            with suppress(InputError):
+                write_outputs(analyse(Record.load(folder)), only=["samples"])
+            raise
+        result = analyse(Record.load(folder))
+        if not result.record.complete:
+            _explain_stop(result.record)
+        write_outputs(result)
+    return result
+
+
+def _pool(loaded: Loaded, folder: Path, execution: Execution) -> Pool:
+    licences = getattr(loaded.simulator, "max_parallel", None)
+    limit = min(filter(None, (licences, execution.workers)), default=None)
+    if execution.cluster is None:
+        cores = execution.workers or usable_cores()
+        return LocalPool(loaded.job, min(cores, limit or cores))
+    try:
+        from verify_scenario.workers.cluster import ClusterPool
+    except ImportError:
+        raise InputError(
+            "running on a cluster needs Dask", "Install verify-scenario with its extra `cluster`."
+        ) from None
+    return ClusterPool(loaded.job, execution.cluster, folder, limit)
+
+
+def _announce(loaded: Loaded, folder: Path, series: Series, pool: Pool, *, searching: bool) -> None:
+    setup, size = loaded.job.setup, pool.size
+    done = len(series.verdicts())
+    _log.info(
+        "%s %s in %s: simulator %s %s, driver %s, %d worker%s.",
+        f"Continuing, after {done} samples," if done else "Running",
+        setup.name,
+        shown(folder),
+        setup.simulator.name,
+        setup.simulator.version,
+        setup.driver.name,
+        size,
+        "s" * (size != 1),
+    )
+    for note in loaded.notes:
+        _log.warning("%s", note)
+    if searching and size > setup.search.batch:
+        _log.info(
+            "The search runs %d samples at a time. To use all workers, start it with --batch %d.",
+            setup.search.batch,
+            size,
+        )
+
+
+def _explain_stop(record: Record) -> None:
+    first = record.samples[0]
+    log = "".join(f"\n  | {line}" for line in first.log.splitlines()[-12:])
+    _log.error(
+        "Stopped, because the first %d samples all failed. Sample %d: %s%s",
+        len(record.samples),
+        first.id,
+        first.error,
+        log,
+    )

@@ -1,0 +1,116 @@
+"""A run's folder: one campaign at a time, and nothing in it is ever overwritten unasked."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from verify_scenario.campaign.identity import campaign_changes
+from verify_scenario.errors import InputError, StorageError
+from verify_scenario.plugins.versions import toolkit_version
+from verify_scenario.spec.setup import Job
+from verify_scenario.store.database import FILE_NAME, Database
+from verify_scenario.textfile import shown
+
+_log = logging.getLogger(__name__)
+_OUTPUTS = ("report.html", "map.png", "samples.csv", "summary.json", "junit.xml", "cases")
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Turn the system's refusals to write into our own error."""
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"cannot write: {error.strerror or error}",
+            "Make room or choose another place, then run the same command again; "
+            "finished simulations are kept.",
+            shown(error.filename or folder),
+        ) from None
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold a folder for this process. The system lets go of it however the process ends."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        # SQLite's file lock is the one that works alike on all systems, and within a process.
+        lock = sqlite3.connect(folder / ".lock", timeout=0, isolation_level=None)
+    except sqlite3.Error as error:
+        raise StorageError(
+            f"cannot write: {error}", "Check its permissions.", shown(folder)
+        ) from None
+    with closing(lock):
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise StorageError(
+                    f"cannot lock: {error}", "Check the disk.", shown(folder)
+                ) from None
+            raise InputError(
+                "another run is using this folder",
+                "Wait for it, or choose another folder with --out.",
+                shown(folder),
+            ) from None
+        yield
+
+
+def stored_simulator(folder: Path) -> str | None:
+    """The simulator of the campaign in a folder, if there is one."""
+    with suppress(InputError), Database(folder) as database:
+        return str(database.get("setup")["simulator"]["name"])
+    return None
+
+
+def set_aside(folder: Path) -> None:
+    """Make room for a restart, and keep the old campaign."""
+    # The log goes before the store: left behind, it would be applied to the new one.
+    names = [*_OUTPUTS, f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", FILE_NAME]
+    if not (folder / FILE_NAME).exists():
+        return
+    with suppress(InputError), Database(folder, write=True):
+        pass  # closing it folds the log in
+    target = next(p for n in itertools.count(1) if not (p := folder / f"previous-{n}").exists())
+    with writing(folder):
+        target.mkdir()
+        for name in names:
+            if os.path.lexists(folder / name):
+                (folder / name).rename(target / name)
+    _log.info("The earlier campaign is now in %s.", shown(target))
+
+
+def refuse_foreign_files(folder: Path) -> None:
+    """A new campaign must not replace files that it did not write."""
+    taken = [name for name in _OUTPUTS if os.path.lexists(folder / name)]
+    if taken and not (folder / FILE_NAME).exists():
+        raise InputError(
+            f"the folder holds {taken[0]} but no {FILE_NAME}, and a run would overwrite it",
+            "Move it, or choose another folder with --out.",
+            shown(folder),
+        )
+
+
+def adopt(database: Database, job: Job, notes: list[str]) -> None:
+    """Begin a campaign in a store, or continue the one there if `job` is the same."""
+    if database.is_new:
+        started = datetime.now(UTC).isoformat(timespec="seconds")
+        database.save_job(job, started=started, toolkit=[toolkit_version()], notes=notes)
+        return
+    if changes := campaign_changes(database.load_job(), job):
+        raise InputError(
+            f"this folder holds another campaign: {'; '.join(changes)}",
+            "Choose a new folder with --out, or add --restart to set the old one aside.",
+            shown(database.path.parent),
+        )
+    toolkit = list(dict.fromkeys([*database.get("toolkit"), toolkit_version()]))
+    database.save_job(job, toolkit=toolkit, notes=notes)

@@ -1,0 +1,91 @@
+"""Whether two jobs may share results, and if not, what differs."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from verify_scenario.spec.setup import Job, Plugin
+from verify_scenario.store.record import input_hashes
+
+
+def simulation_changes(old: Job, new: Job) -> list[str]:
+    """What could make a simulation of the same point end differently."""
+    before, after = old.setup, new.setup
+    return [
+        *_files(old, new),
+        *_plugin("simulator", before.simulator, after.simulator),
+        *_plugin("driver", before.driver, after.driver),
+        *_differ("ego", before.ego, after.ego),
+        *_differ("step", before.stepping.step, after.stepping.step),
+        *_differ("max_time", before.stepping.max_time, after.stepping.max_time),
+        *_differ("simulator's seed", before.stepping.seed, after.stepping.seed),
+        *_parameters(old, new),
+        *_metrics(old, new),
+    ]
+
+
+def campaign_changes(old: Job, new: Job) -> list[str]:
+    """What keeps `new` from continuing a campaign. Budget, audit, units and time-outs are free."""
+    before, after = old.setup, new.setup
+    criteria = ["".join(setup.critical.split()) for setup in (before, after)]
+    return [
+        *simulation_changes(old, new),
+        *_differ("list of constraints", before.constraints, after.constraints),
+        *(_differ("criterion", before.critical, after.critical) if len(set(criteria)) > 1 else ()),
+        *_differ("method", before.search.method, after.search.method),
+        *_differ("method's options", before.search.options, after.search.options),
+        *_differ("batch", before.search.batch, after.search.batch),
+        *_differ("seed", before.search.seed, after.search.seed),
+    ]
+
+
+def _differ(what: str, old: Any, new: Any) -> Iterator[str]:
+    if old != new:
+        was, now = (json.dumps(value, ensure_ascii=False) for value in (old, new))
+        yield f"the {what} changed from {was} to {now}"
+
+
+def _files(old: Job, new: Job) -> Iterator[str]:
+    before, after = input_hashes(old), input_hashes(new)
+    roles = {key: json.loads(link)[0] for link, key in new.sources.links.items()}
+    roles[new.sources.scenario] = "scenario"
+    for key in before.keys() & after.keys():
+        if before[key] != after[key]:
+            yield f"the {roles.get(key) or _owner(key, new)} {key} changed"
+    # Plugins' files are left out here: one that a command writes only exists from its first run on.
+    for key in sorted(old.sources.files.keys() ^ new.sources.files.keys()):
+        yield f"the file {key} is {'new' if key in after else 'no longer used'}"
+
+
+def _owner(key: str, job: Job) -> str:
+    return "driver's file" if job.setup.paths.get(job.setup.driver.name) == key else "file"
+
+
+def _plugin(kind: str, old: Plugin, new: Plugin) -> Iterator[str]:
+    yield from _differ(kind, old.name, new.name)
+    if old.name == new.name:
+        yield from _differ(f"{kind}'s version or code", old.version, new.version)
+        for key in sorted((old.options.keys() | new.options.keys()) - {"max_parallel"}):
+            yield from _differ(f"{kind}'s option {key}", old.options.get(key), new.options.get(key))
+
+
+def _parameters(old: Job, new: Job) -> Iterator[str]:
+    before, after = (
+        {parameter.name: replace(parameter, unit="") for parameter in job.setup.parameters}
+        for job in (old, new)
+    )
+    yield from _differ("list of parameters", list(before), list(after))
+    for name in before:
+        if name in after and before[name] != after[name]:
+            yield f"the parameter {name} changed"
+
+
+def _metrics(old: Job, new: Job) -> Iterator[str]:
+    before, after = ({m.name: m for m in job.setup.metrics} for job in (old, new))
+    yield from _differ("list of metrics", sorted(before), sorted(after))
+    for name in before:
+        if name in after:
+            yield from _plugin(f"metric {name}", before[name].plugin, after[name].plugin)

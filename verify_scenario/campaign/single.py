@@ -1,0 +1,146 @@
+"""One simulation outside any campaign: at chosen values, or a stored sample again."""
+
+from __future__ import annotations
+
+import csv
+import logging
+import math
+import os
+import re
+import tempfile
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from verify_scenario.campaign.folder import writing
+from verify_scenario.errors import InputError
+from verify_scenario.metrics.boxes import Encounters
+from verify_scenario.metrics.ttc import time_to_collision
+from verify_scenario.openscenario.parameters import Value
+from verify_scenario.openscenario.stage import Stage
+from verify_scenario.playback import Playback
+from verify_scenario.plugins import discovery
+from verify_scenario.spec.loading import load, vet
+from verify_scenario.spec.parameter import Parameter, typed
+from verify_scenario.spec.reading import Overrides, Reading, read_spec
+from verify_scenario.spec.setup import Job
+from verify_scenario.store.record import Record
+from verify_scenario.store.sample import Run, Sample
+from verify_scenario.textfile import shown
+from verify_scenario.trace import Trace
+from verify_scenario.workers.worker import Worker
+
+_log = logging.getLogger(__name__)
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Single:
+    """A run with its full trace."""
+
+    job: Job
+    values: Mapping[str, Value]
+    run: Run
+    trace: Trace | None
+
+    @property
+    def critical(self) -> bool | None:
+        """The verdict; None where the run failed."""
+        return self.job.setup.criterion.holds(self.run.metrics)
+
+    def playback(self) -> Playback | None:
+        """Every step of the run, for an animation."""
+        if self.trace is None:
+            return None
+        ttc = time_to_collision(Encounters.of(self.trace, self.job.setup.ego))
+        return Playback(self.trace, self.job.setup.ego, ttc.min(axis=1, initial=np.inf))
+
+
+def _once(job: Job, values: Mapping[str, Value]) -> Single:
+    with closing(Worker(job)) as worker:
+        return Single(job, values, *worker.run(values, playback=False, trace=True))
+
+
+def simulate(
+    spec: str | os.PathLike[str], given: Mapping[str, str], overrides: Overrides
+) -> Single:
+    """Run one concrete scenario, and measure it by all of our metrics."""
+    reading = read_spec(spec, overrides)
+    values: dict[str, Value] = {}
+    for parameter in reading.parameters:
+        values.update(zip(parameter.names, _resting_values(parameter, reading), strict=True))
+    for name, text in given.items():
+        values[name] = typed(reading.template.declaration(name), text)
+    entries = discovery.entry_points("metric").items()
+    ours = [name for name, entry in entries if entry.module.startswith("verify_scenario.")]
+    loaded = load(reading, extra_metrics=ours, extra_values=values)
+    if loaded.space.point(values) is None and reading.parameters:
+        _log.info("These values lie outside the spec's ranges.")
+    for note in [*loaded.notes, *vet(loaded, loaded.simulator, loaded.job.setup.simulator.name)]:
+        _log.warning("%s", note)
+    return _once(loaded.job, values)
+
+
+def _resting_values(parameter: Parameter, reading: Reading) -> tuple[Value, ...]:
+    """The template's defaults where the spec allows them; else its first choice, or its middle."""
+    declarations = map(reading.template.declaration, parameter.names)
+    defaults = tuple(typed(declaration, declaration.default) for declaration in declarations)
+    if parameter.choices:
+        return defaults if defaults in parameter.choices else parameter.choices[0]
+    if not isinstance(defaults[0], str) and parameter.low <= defaults[0] <= parameter.high:
+        return defaults
+    return parameter.values((parameter.low + parameter.high) / 2)
+
+
+def find_sample(record: Record, name: str) -> Sample:
+    """A sample by its id, or by the name of its file in cases/."""
+    index = record.folder / "cases" / "cases.csv"
+    if not name.isdecimal() and index.is_file():
+        with index.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
+            ids = {row.get("file"): row.get("id") for row in csv.DictReader(stream)}
+        name = ids.get(f"{Path(name).stem}.xosc") or name
+    wanted = int(name) if re.fullmatch(r"[0-9]{1,18}", name) else None
+    for sample in record.samples:
+        if sample.id == wanted:
+            return sample
+    raise InputError(
+        f"there is no sample '{name}'",
+        "Give an id from samples.csv, or the name of a file in cases/.",
+        shown(record.folder),
+    )
+
+
+def replay(record: Record, sample: Sample) -> tuple[Single, list[str]]:
+    """Run a sample again from the stored inputs, and name the metrics that now differ."""
+    again = _once(record.job, sample.parameters)
+    differing = [
+        name
+        for name, stored in sample.metrics.items()
+        if not math.isclose(again.run.metrics.get(name, math.nan), stored, abs_tol=_TOLERANCE)
+    ]
+    return again, differing
+
+
+def animate(single: Single, path: Path) -> None:
+    """Write a run as a GIF."""
+    playback = single.playback()
+    if playback is None:
+        raise InputError("this simulator gives metrics but no trace", "Leave out --gif.")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        discovery.load("animation", "gif", Path())(playback, path)
+
+
+def view(record: Record, sample: Sample) -> None:
+    """Show a sample in esmini's window."""
+    esmini = discovery.load("simulator", "esmini", Path())()
+    if record.space.template.driver == "closed-loop":
+        _log.warning(
+            "esmini's viewer shows the scenario without the driver '%s'; --gif shows it driving.",
+            record.setup.driver.name,
+        )
+    with tempfile.TemporaryDirectory(prefix="verify-scenario-") as folder:
+        esmini.view(Stage(record.space.template, Path(folder)).concretize(sample.parameters).path)

@@ -1,0 +1,182 @@
+"""Ground truth from outside a campaign: another run's grid, or a CSV table."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from verify_scenario.campaign.identity import simulation_changes
+from verify_scenario.campaign.table import Table, read_table
+from verify_scenario.errors import InputError, placed
+from verify_scenario.openscenario.parameters import Value
+from verify_scenario.spec.parameter import typed
+from verify_scenario.store.database import FILE_NAME, SAMPLES, Database, truth_series
+from verify_scenario.store.record import Record, describe_grid
+from verify_scenario.store.sample import Truth
+from verify_scenario.textfile import shown
+
+_log = logging.getLogger(__name__)
+_VERDICTS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+
+# A point's values, the criterion's value there, its verdict, and whether its run was cut off.
+_Entry = tuple[Mapping[str, Value], float, bool | None, bool]
+
+
+def read_truth(source: Path, record: Record) -> Truth:
+    """The truth in `source`, in the space and under the criterion of `record`."""
+    source = source.parent if source.name == FILE_NAME else source
+    entries = _from_run(source, record) if source.is_dir() else _from_table(source, record)
+    space = record.space
+    located = [(space.point(_snapped(entry[0], record)), entry) for entry in entries]
+    inside = [(point, entry) for point, entry in located if point is not None]
+    points = np.array([point for point, _ in inside]).reshape(-1, len(space.parameters))
+    valid = space.search_space.is_feasible(points)
+    if not valid.any():
+        raise InputError(
+            f"none of its {len(entries)} points lies in the run's space",
+            "Check that it is of the same scenario, in the same units.",
+            shown(source),
+        )
+    if not valid.sum() == len(entries):
+        _log.warning(
+            "%d of the truth's %d points are outside the run's space or invalid, and are left out.",
+            len(entries) - valid.sum(),
+            len(entries),
+        )
+    kept = [entry for (_, entry), is_valid in zip(inside, valid, strict=True) if is_valid]
+    return Truth(
+        points=points[valid],
+        values=np.array([entry[1] for entry in kept]),
+        critical=np.array([entry[2] is True for entry in kept]),
+        known=np.array([entry[2] is not None for entry in kept]),
+        source=f"{describe_grid(points[valid])} in {source.resolve().name}",
+        cut_off=sum(entry[3] for entry in kept),
+    )
+
+
+def _snapped(values: Mapping[str, Value], record: Record) -> Mapping[str, Value]:
+    """Values without the rounding that would put the end of a range just outside it."""
+    snapped = dict(values)
+    for parameter in record.space.parameters:
+        value = values.get(parameter.name)
+        if parameter.kind != "category" and isinstance(value, float):
+            marks = [c[0] for c in parameter.choices] or [parameter.low, parameter.high]
+            slack = 1e-6 * (parameter.high - parameter.low)
+            snapped[parameter.name] = next(
+                (m for m in marks if abs(float(m) - value) <= slack), value
+            )
+    return snapped
+
+
+def _from_run(folder: Path, record: Record) -> list[_Entry]:
+    other, criterion = Record.load(folder), record.criterion
+    is_grid = other.exhaustive or other.setup.search.method == "grid"
+    if not is_grid and other.truth is None:
+        raise InputError(
+            "this run is a search, whose samples are biased, and it has no grid",
+            "Make one with `verify-scenario grid SPEC`.",
+            shown(folder),
+        )
+    axes = [{n for p in run.space.parameters for n in p.names} for run in (record, other)]
+    if axes[0] != axes[1]:
+        raise InputError(
+            f"it varies {sorted(axes[1])}, but the run varies {sorted(axes[0])}",
+            "Use a grid of the same spec.",
+            shown(folder),
+        )
+    if missing := set(criterion.metrics) - {metric.name for metric in other.setup.metrics}:
+        raise InputError(
+            f"it did not record {', '.join(sorted(missing))}",
+            "Make the grid with the run's --critical.",
+            shown(folder),
+        )
+    if changes := simulation_changes(other.job, record.job):
+        _log.warning("From the grid to the run, %s.", "; ".join(changes))
+    with Database(folder) as database:
+        rows = database.rows(SAMPLES if is_grid else truth_series(other.setup.truth_points or 0))
+    entries: list[_Entry] = []
+    for row in (row for row in rows if row.phase != "audit" or other.exhaustive):
+        metrics, cut_off = (row.run.metrics, row.run.cut_off) if row.run else ({}, False)
+        values = other.space.values(row.point)
+        entries.append((values, criterion.value(metrics), criterion.holds(metrics), cut_off))
+    return entries
+
+
+def _plain(title: str) -> str:
+    """A column's title without unit, case or punctuation."""
+    return re.sub(r"[\W_]", "", re.sub(r"[\[(].*[\])]\s*$", "", title)).casefold()
+
+
+def _columns(name: str, header: Sequence[str]) -> list[int]:
+    """The columns that may hold `name`: the same, else alike, else a shortening of it."""
+    wanted, titles = _plain(name), [_plain(title) for title in header]
+    return (
+        [index for index, title in enumerate(header) if title == name]
+        or [index for index, title in enumerate(titles) if title == wanted]
+        or [
+            index for index, title in enumerate(titles) if len(title) > 2 and wanted.endswith(title)
+        ]
+    )
+
+
+def _match(table: Table, names: Sequence[str]) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for name in names:
+        columns = _columns(name, table.header)
+        if len(columns) != 1 or columns[0] in found.values():
+            raise InputError(
+                f"{'no single' if columns else 'no'} column is for '{name}'; "
+                f"the header is {', '.join(table.header)[:300]}",
+                f"Give one column for each of {', '.join(names)}.",
+                table.name,
+                table.header_line,
+            )
+        found[name] = columns[0]
+        if _plain(table.header[columns[0]]) != _plain(name):
+            _log.info("The column '%s' is read as %s.", table.header[columns[0]], name)
+    return found
+
+
+def _from_table(path: Path, record: Record) -> list[_Entry]:
+    criterion, template = record.criterion, record.space.template
+    names = [name for parameter in record.space.parameters for name in parameter.names]
+    wanted = [*names, *criterion.metrics]
+    table = read_table(path, lambda cells: sum(bool(_columns(name, cells)) for name in wanted))
+    titles = [_plain(title) for title in table.header]
+    has_metrics = all(_columns(name, table.header) for name in criterion.metrics)
+    by_verdict = not has_metrics and "critical" in titles
+    columns = _match(table, names if by_verdict else wanted)
+    if not table.rows:
+        raise InputError("the table has no rows", "Add them.", table.name, table.header_line)
+    numeric = [n for n in columns if n not in names or template.declaration(n).numeric]
+    cells: dict[str, Sequence[Value]] = {name: table.texts(c) for name, c in columns.items()}
+    cells |= dict(zip(numeric, table.numbers([columns[name] for name in numeric]), strict=True))
+    entries: dict[tuple[Value, ...], _Entry] = {}
+    for index, (line, row) in enumerate(table.rows):
+        with placed(table.name, line):
+            values = {name: typed(template.declaration(name), cells[name][index]) for name in names}
+            if "status" in titles and row[titles.index("status")].lower() in ("failed", "timeout"):
+                value, verdict = math.nan, None
+            elif by_verdict:
+                value, verdict = math.nan, _verdict(row[titles.index("critical")])
+            else:
+                metrics = {name: float(cells[name][index]) for name in criterion.metrics}
+                value, verdict = criterion.value(metrics), criterion.holds(metrics)
+            earlier = entries.setdefault(tuple(values.values()), (values, value, verdict, False))
+            if earlier[2] != verdict:
+                raise InputError(
+                    "an earlier row has the same parameters and another verdict",
+                    "Remove one, or leave out the parameter that the run does not vary.",
+                )
+    return list(entries.values())
+
+
+def _verdict(text: str) -> bool | None:
+    if text and text.lower() not in _VERDICTS:
+        raise InputError(f"'{text}' is no verdict", "Write true, false, or nothing where unknown.")
+    return _VERDICTS.get(text.lower())

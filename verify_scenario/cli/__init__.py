@@ -1,0 +1,123 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from verify_scenario.cli import campaigns, results, specs
+from verify_scenario.cli.status import BAD_INPUT, INTERRUPTED
+from verify_scenario.errors import InputError
+
+_COMMANDS = "verify_scenario.commands"
+
+
+class _Commands(click.Group):
+    """Our commands in the order of use, then those that plugins add."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        from importlib import metadata
+
+        added = sorted(metadata.entry_points(group=_COMMANDS).names)
+        return list(dict.fromkeys([*self.commands, *added]))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in self.commands:
+            return self.commands[cmd_name]
+        from importlib import metadata
+
+        for entry in metadata.entry_points(group=_COMMANDS, name=cmd_name):
+            try:
+                command: click.Command = entry.load()
+            except Exception as error:
+                return _broken(cmd_name, error)
+            return command
+        return None
+
+
+def _broken(name: str, error: Exception) -> click.Command:
+    def explain() -> None:
+        raise InputError(f"the command '{name}' cannot be loaded: {error}", "Repair its package.")
+
+    return click.Command(name, callback=explain, help="(This plugin does not load.)")
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="verify-scenario")
+def cli() -> None:
+    """Map where an OpenSCENARIO logical scenario is critical, with few simulations.
+
+    Try it on a bundled scenario: verify-scenario run cut_in.yaml
+    """
+
+
+for _command in (
+    *(campaigns.run, campaigns.grid, specs.simulate, specs.init, specs.check),
+    *(results.report, results.coverage, results.replay, results.compare, specs.plugins),
+):
+    cli.add_command(_command)
+
+
+class _Notices(logging.Handler):
+    """Each notice once, on whatever stderr is at that moment: a progress bar replaces it."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
+        if (text := prefix + record.getMessage()) not in self._seen:
+            self._seen.add(text)
+            print(text, file=sys.stderr, flush=True)
+
+
+def _interrupt(*_: object) -> NoReturn:
+    # Impatient repeats must not cut the cleaning up short.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    logger, notices = logging.getLogger("verify_scenario"), _Notices()
+    with contextlib.ExitStack() as restore:
+        restore.callback(logger.setLevel, logger.level)
+        restore.callback(logger.removeHandler, notices)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(notices)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            restore.callback(signal.signal, number, signal.signal(number, _interrupt))
+        status = _invoke(arguments)
+    sys.exit(status)
+
+
+def _invoke(arguments: Sequence[str] | None) -> int:
+    try:
+        return int(cli.main(arguments, prog_name="verify-scenario", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except (InputError, OSError) as error:
+        if os.environ.get("VERIFY_SCENARIO_DEBUG"):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except (KeyboardInterrupt, click.Abort):
+        print(
+            "Interrupted. Finished simulations are kept; the same command continues.",
+            file=sys.stderr,
+        )
+        return INTERRUPTED

@@ -1,0 +1,62 @@
+"""The commands that run campaigns."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from verify_scenario.cli import options
+from verify_scenario.cli.results import conclude
+
+
+@click.command()
+@click.argument("spec")
+@click.option("--out", type=options.PATH, metavar="DIR", help="Default: runs/NAME.")
+@click.option("--method", metavar="M", help="lambda-edge, lambda, sobol, random, ...")
+@click.option("--budget", type=int, metavar="N", help="Simulations in all, with the audit.")
+@click.option("--seed", type=int, metavar="N", help="The seed of the search.")
+@click.option("--batch", type=int, metavar="N", help="Samples that are chosen at a time.")
+@options.overrides
+@options.execution
+@options.fail_on_critical
+def run(spec: str, fail_on_critical: bool, **arguments: Any) -> int:
+    """Search a logical scenario and map its critical region.
+
+    SPEC is a YAML spec, a ParameterValueDistribution file, or a bundled scenario. Running the same
+    command again continues the campaign, and a larger budget extends it.
+    """
+    from verify_scenario.campaign import api
+
+    return conclude(api.run(spec, **arguments), fail_on_critical=fail_on_critical)
+
+
+@click.command()
+@click.argument("spec")
+@click.option("--points", type=click.IntRange(2), metavar="N", help="Values of each range.")
+@click.option("--out", type=options.PATH, metavar="DIR", help="Default: runs/NAME-grid.")
+@options.overrides
+@options.execution
+@options.fail_on_critical
+def grid(
+    spec: str,
+    points: int | None,
+    out: Path | None,
+    workers: int | None,
+    cluster: str | None,
+    restart: bool,
+    fail_on_critical: bool,
+    **overrides: Any,
+) -> int:
+    """Simulate a full grid, as ground truth or as a test matrix.
+
+    Without --points, a ParameterValueDistribution is enumerated exactly as it is written.
+    """
+    from verify_scenario.campaign import api
+    from verify_scenario.campaign.conduct import Execution
+    from verify_scenario.spec.reading import Overrides
+
+    execution = Execution(workers, cluster, restart)
+    result = api.grid(spec, out, points, Overrides(**overrides), execution)
+    return conclude(result, fail_on_critical=fail_on_critical)

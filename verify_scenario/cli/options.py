@@ -1,0 +1,45 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path, readable=False)  # our own messages say what is wrong with it
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+fail_on_critical = click.option(
+    "--fail-on-critical", is_flag=True, help="Exit with status 1 if a critical case is found."
+)
+trace = click.option("--trace", type=PATH, metavar="FILE.csv", help="Write the trace.")
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[_Function], _Function]:
+    def apply(function: _Function) -> _Function:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return apply
+
+
+overrides = _together(
+    click.option(
+        "--simulator", metavar="NAME", help="auto, esmini, builtin, a plugin, or {name: ...}."
+    ),
+    click.option(
+        "--driver", metavar="NAME", help="reference, scenario, none, FILE.py:Class, or {name: ...}."
+    ),
+    click.option("--critical", metavar="EXPR", help="The criterion, such as 'min_ttc < 0.5'."),
+    click.option("--ego", metavar="NAME", help="The entity under test."),
+)
+execution = _together(
+    click.option("--workers", type=click.IntRange(1), metavar="N", help="Default: all cores."),
+    click.option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler."),
+    click.option("--restart", is_flag=True, help="Set aside the campaign in the folder."),
+)

@@ -1,0 +1,127 @@
+"""The commands that work on finished runs."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from verify_scenario.cli import options, single
+from verify_scenario.cli.status import CRITICAL, DONE, INCOMPLETE, status_of
+from verify_scenario.errors import InputError
+
+if TYPE_CHECKING:
+    from verify_scenario.analysis.result import Result
+
+_SCORES = ("f2", "recall", "precision", "tp", "fp", "fn", "tn", "unknown")
+
+
+def conclude(result: Result, *, fail_on_critical: bool) -> int:
+    """Print a campaign's summary, and give its exit status."""
+    from verify_scenario.textfile import shown
+
+    for line in result.describe():
+        click.echo(line)
+    click.echo(f"Report: {shown(result.folder / 'report.html')}")
+    return status_of(result.record, fail_on_critical=fail_on_critical)
+
+
+@click.command()
+@click.argument("run", type=options.PATH)
+@options.fail_on_critical
+def report(run: Path, fail_on_critical: bool) -> int:
+    """Write a run's reports anew from its campaign.db."""
+    from verify_scenario.campaign import api
+
+    return conclude(api.report(run), fail_on_critical=fail_on_critical)
+
+
+@click.command()
+@click.argument("run", type=options.PATH)
+@click.option(
+    "--truth",
+    type=options.PATH,
+    metavar="GRID_RUN_OR_CSV",
+    help="Default: the run's own ground-truth grid.",
+)
+@options.as_json
+def coverage(run: Path, truth: Path | None, as_json: bool) -> int:
+    """Score a run's map against a ground-truth grid."""
+    from verify_scenario.analysis import statements
+    from verify_scenario.analysis.result import analyse
+    from verify_scenario.campaign.truthfile import read_truth
+    from verify_scenario.store.record import Record
+
+    record = Record.load(run)
+    result = analyse(record, read_truth(truth, record) if truth else None)
+    if (found := result.coverage) is None:
+        raise InputError("the run has no grid of its own", "Name one with --truth.", run)
+    if as_json:
+        scores = {name: getattr(found, name) for name in _SCORES}
+        click.echo(json.dumps({k: None if math.isnan(v) else v for k, v in scores.items()}))
+    else:
+        click.echo(statements.measured(result))
+        click.echo(
+            f"Hits {found.tp}, misses {found.fn}, false alarms {found.fp}, "
+            f"correctly clear {found.tn}, unknown {found.unknown}."
+        )
+    for warning in result.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    return INCOMPLETE if found.unknown else status_of(record, fail_on_critical=False)
+
+
+@click.command()
+@click.argument("run", type=options.PATH)
+@click.argument("sample")
+@click.option("--gif", type=options.PATH, metavar="FILE.gif", help="Write a top-down animation.")
+@click.option("--viewer", is_flag=True, help="Open the scenario in esmini's window.")
+@options.trace
+@options.as_json
+def replay(
+    run: Path, sample: str, gif: Path | None, viewer: bool, trace: Path | None, as_json: bool
+) -> int:
+    """Run a sample again and check its stored metrics.
+
+    SAMPLE is an id from samples.csv, or the name of a file in cases/.
+    """
+    from verify_scenario.campaign import single as once
+    from verify_scenario.store.record import Record
+
+    record = Record.load(run)
+    stored = once.find_sample(record, sample)
+    again, differing = once.replay(record, stored)
+    single.write_trace(again, trace)
+    (single.print_json if as_json else single.print_text)(again)
+    is_same = again.run.status == stored.status == "ok" and not differing
+    if is_same:
+        click.echo(
+            f"Sample {stored.id} is reproduced: its metrics match the stored ones.", err=as_json
+        )
+    else:
+        was = ", ".join(f"{name} {stored.metrics[name]:.6g}" for name in differing) or stored.status
+        click.echo(
+            f"Sample {stored.id} has no result that is reproduced. Stored: {was}.", err=as_json
+        )
+    if gif and again.run.status == "ok":
+        once.animate(again, gif)
+    if viewer:
+        once.view(record, stored)
+    return DONE if is_same else INCOMPLETE
+
+
+@click.command()
+@click.argument("run_a", type=options.PATH)
+@click.argument("run_b", type=options.PATH)
+@click.option("--fail-on-critical", is_flag=True, help="Exit with 1 if a case became critical.")
+@options.as_json
+def compare(run_a: Path, run_b: Path, fail_on_critical: bool, as_json: bool) -> int:
+    """Show what became critical from RUN_A to RUN_B, what was fixed, and what is unsampled."""
+    from verify_scenario.analysis.compare import compare as compare_runs
+    from verify_scenario.store.record import Record
+
+    comparison = compare_runs(Record.load(run_a), Record.load(run_b))
+    click.echo(json.dumps(comparison.to_json()) if as_json else "\n".join(comparison.describe()))
+    return CRITICAL if fail_on_critical and comparison.regressed else DONE

@@ -1,0 +1,121 @@
+"""The commands that help to write a spec."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from verify_scenario.cli import options, single
+from verify_scenario.cli.status import DONE, INCOMPLETE
+from verify_scenario.errors import InputError
+
+if TYPE_CHECKING:
+    from verify_scenario.spec.checking import Checked
+
+
+@click.command()
+@click.argument("spec")
+@click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="May be repeated.")
+@options.overrides
+@options.trace
+@options.as_json
+def simulate(
+    spec: str, assignments: tuple[str, ...], trace: Path | None, as_json: bool, **overrides: Any
+) -> int:
+    """Run one concrete scenario and print its metrics.
+
+    A parameter that is not set has the template's default, if that lies in the spec's range.
+    """
+    from verify_scenario.campaign.single import simulate as simulate_once
+    from verify_scenario.spec.reading import Overrides
+
+    values: dict[str, str] = {}
+    for name, equals, value in (text.partition("=") for text in assignments):
+        if not equals or name.strip() in values:
+            raise InputError(f"--set {name} has no value, or two", "Write NAME=VALUE once.")
+        values[name.strip()] = value
+    outcome = simulate_once(spec, values, Overrides(**overrides))
+    single.write_trace(outcome, trace)
+    (single.print_json if as_json else single.print_text)(outcome)
+    return DONE if outcome.run.status == "ok" else INCOMPLETE
+
+
+@click.command()
+@click.argument("file", type=options.PATH, metavar="FILE.xosc")
+@click.option("--out", type=options.PATH, metavar="FILE.yaml", help="Default: FILE.yaml, here.")
+def init(file: Path, out: Path | None) -> None:
+    """Write a commented spec for a scenario."""
+    from verify_scenario.campaign.folder import writing
+    from verify_scenario.spec.starter import starter_spec
+
+    out = out or Path(f"{file.stem}.yaml")
+    text = starter_spec(file, out.parent)
+    if out.exists():
+        raise InputError("the file exists", "Remove it, or name another with --out.", out)
+    with writing(out):
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_text(text, encoding="utf-8")
+    click.echo(out)
+    click.echo(
+        "Give ranges to the parameters that are to vary, then `check` or `run` it.", err=True
+    )
+
+
+@click.command()
+@click.argument("spec")
+@options.overrides
+@options.as_json
+def check(spec: str, as_json: bool, **overrides: Any) -> None:
+    """Validate a spec and say which simulators can run it."""
+    from verify_scenario.spec import checking
+    from verify_scenario.spec.reading import Overrides
+
+    checked = checking.check(spec, Overrides(**overrides))
+    click.echo(json.dumps(_as_data(checked)) if as_json else "\n".join(_as_lines(checked)))
+    for warning in checked.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def _as_data(checked: Checked) -> dict[str, Any]:
+    simulators = checked.simulators.items()
+    return {
+        "combinations": checked.combinations,
+        "valid": checked.valid,
+        "parameters": list(checked.loaded.space.names),
+        "simulators": {name: {"can_run": not why, "reason": why} for name, why in simulators},
+        "warnings": checked.warnings,
+    }
+
+
+def _as_lines(checked: Checked) -> list[str]:
+    space, setup = checked.loaded.space, checked.loaded.job.setup
+    lines = [
+        f"{setup.spec_file} is valid: ego {setup.ego}, driver {setup.driver.name}, critical where {setup.critical}."
+    ]
+    for parameter in (p for p in space.parameters if not p.is_fixed):
+        span = f"{parameter.low:g} to {parameter.high:g}"
+        count = len(parameter.choices)
+        lines.append(f"  {parameter.label}: {f'{count} values' if count else span}")
+    if checked.combinations is not None:
+        valid = "" if checked.valid is None else f", of which {checked.valid:,} valid"
+        lines.append(f"Combinations: {checked.combinations:,}{valid}.")
+    for name, why in checked.simulators.items():
+        lines.append(f"{name} cannot run it: {why}" if why else f"{name} can run it.")
+    return lines
+
+
+@click.command()
+def plugins() -> None:
+    """List the installed simulators, drivers, metrics and reports."""
+    from verify_scenario.plugins.discovery import KINDS, installed
+
+    found = installed()
+    width = max((len(plugin.name) for plugin in found), default=0)
+    for kind in KINDS:
+        click.echo(f"{kind.capitalize()}s")
+        for plugin in (plugin for plugin in found if plugin.kind == kind):
+            state = f"  BROKEN: {plugin.error}" if plugin.error else ""
+            click.echo(f"  {plugin.name:{width}}  {plugin.package} {plugin.version}{state}")
