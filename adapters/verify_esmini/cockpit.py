@@ -45,12 +45,6 @@ class Cockpit:
         self._last: tuple[Body, Motion] | None = None
         self._ego_id = -1
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What a user should know of the finished run."""
-        idle = "The run ended before the scenario activated the ego's controller: no driver drove."
-        return self.cues.handover.warnings + (() if self._record else (idle,))
-
     def settle(self) -> tuple[float, float] | None:
         """After a step: heed its cues, and put a steered ego in place and return its velocity."""
         teleported = activated = False

@@ -123,7 +123,7 @@ class _Run:
                 raise _NearTheCut
             reasons = "; ".join(findings.faults[:3])
             raise SimulationError(f"esmini did not execute the scenario as written: {reasons}")
-        own = self._cockpit.warnings if self._cockpit else ()
+        own = self._cockpit.cues.handover.warnings if self._cockpit else ()
         return Outcome(trace, ending, warnings=(*self._warnings, *own, *findings.warnings))
 
     def _arguments(self, road: Path | None) -> list[str]:
@@ -195,4 +195,4 @@ def _trace(frames: list[list[Body]], step: float) -> Trace:
     if rows:
         states[rows, columns] = [body[1:] for bodies in frames for body in bodies]
         present[rows, columns] = True
-    return Trace(np.arange(len(frames)) * step, tuple(names), states, present)
+    return Trace(np.arange(len(frames), dtype=np.float64) * step, tuple(names), states, present)

@@ -42,6 +42,7 @@ class Observation(NamedTuple):
     requested_speed: float  # the last speed that the scenario set for the ego
     others: tuple[Body, ...]
     lane: Lane | None  # None off the road
+    wheelbase: float = 0.0  # of the ego; a simulator leaves it to `ClosedLoop` to fill in
 
 
 class Control(NamedTuple):

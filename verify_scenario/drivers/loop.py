@@ -41,8 +41,8 @@ class ClosedLoop:
 
     def advance(self, observation: Observation) -> Motion:
         """Ask the driver, and apply its demand within the vehicle's limits."""
-        acceleration, steering = self._ask(observation)
         vehicle, step = self._vehicle, observation.step
+        acceleration, steering = self._ask(Observation(*observation[:7], vehicle.wheelbase))
         # Brakes stop a car and hold it. Only the scenario's request puts it into another gear.
         if direction := observation.speed or observation.requested_speed:
             self._gear = math.copysign(1.0, direction)

@@ -1,0 +1,98 @@
+"""Whether a trace is all of a run. What is missing from one would count as safe."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from verify_command.traces import Box
+from verify_scenario.errors import SimulationError
+from verify_scenario.openscenario.node import Node
+from verify_scenario.trace import Trace
+
+_LONGEST_GAP = 0.25  # s, unless the step is longer
+_AFTER = ("greaterThan", "greaterOrEqual", "equalTo")
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What a scenario implies for its trace."""
+
+    boxes: dict[str, Box]
+    placed: tuple[str, ...]  # the entities that exist from the start
+    transient: frozenset[str]  # those that may be deleted
+    earliest_end: float  # s
+    latest_end: float  # s; infinite unless a condition on time alone ends the run
+
+    @classmethod
+    def of(cls, root: Node) -> Expectation:
+        """Read a resolved scenario."""
+        objects = root.findall("Entities/ScenarioObject")
+        boxes = {
+            node.text("name"): _box(box) for node in objects if (box := node.find("*/BoundingBox"))
+        }
+        placed = [n.text("entityRef") for n in root.findall("Storyboard/Init/Actions/Private")]
+        deleted = (n for n in root.walk("EntityAction") if n.find("DeleteEntityAction"))
+        groups = [_window(group) for group in root.findall("Storyboard/StopTrigger/ConditionGroup")]
+        return cls(
+            boxes,
+            tuple(dict.fromkeys(placed)),
+            frozenset(node.text("entityRef") for node in deleted),
+            min((earliest for earliest, _ in groups), default=0.0),
+            min((latest for _, latest in groups), default=math.inf),
+        )
+
+    def check(self, trace: Trace, step: float, earliest_end: float) -> None:
+        """Raise `SimulationError` where steps or entities are missing."""
+        time = trace.time
+        longest = max(_LONGEST_GAP, 1.5 * step)
+        if time[0] > longest:
+            raise SimulationError(f"the trace starts at {time[0]:g} s, not at 0")
+        if len(holes := np.flatnonzero(np.diff(time) > longest)):
+            raise SimulationError(
+                f"the trace jumps from {time[holes[0]]:g} s to {time[holes[0] + 1]:g} s. "
+                "If it is that coarse or not in seconds, set `step` or `units`."
+            )
+        if time[-1] < earliest_end - slack(trace):
+            raise SimulationError(
+                f"the trace ends at {time[-1]:g} s, but the run lasts at least {earliest_end:g} s"
+            )
+        for name in self.placed:
+            if name not in trace.entities and name not in self.transient:
+                raise SimulationError(
+                    f"the trace has no entity '{name}', only {', '.join(trace.entities)}. "
+                    "If it has another name there, map it in `entities`."
+                )
+        for name, present in zip(trace.entities, trace.present.T, strict=True):
+            if name in self.boxes and name not in self.transient:
+                first = 0 if name in self.placed else int(present.argmax())
+                if not present[first:].all():
+                    missing = time[first + int(present[first:].argmin())]
+                    raise SimulationError(f"the trace has no row for '{name}' at {missing:g} s")
+
+
+def slack(trace: Trace) -> float:
+    """By how much simulators differ in which step they log last."""
+    return 1.5 * float(np.median(np.diff(trace.time)))
+
+
+def _box(node: Node) -> Box:
+    size, center = node.require("Dimensions"), node.require("Center")
+    return size.number("length"), size.number("width"), center.number("x"), center.number("y")
+
+
+def _window(group: Node) -> tuple[float, float]:
+    """The earliest and the latest time at which all conditions of a group first hold."""
+    earliest, timed = 0.0, bool(group.children)
+    for condition in group.findall("Condition"):
+        clock = condition.find("ByValueCondition/SimulationTimeCondition")
+        rises = condition.text("conditionEdge", "none") != "falling"
+        start = 0.0
+        if clock and rises and clock.text("rule") in _AFTER:
+            start = clock.number("value")
+        else:
+            timed = False
+        earliest = max(earliest, start + condition.number("delay", 0.0))
+    return earliest, earliest if timed else math.inf

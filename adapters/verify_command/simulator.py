@@ -1,0 +1,217 @@
+"""The simulator plugin `command`."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from lxml import etree
+
+from verify_command import arguments, completeness, process
+from verify_command.columns import Columns
+from verify_command.completeness import Expectation
+from verify_command.results import read_metrics
+from verify_command.traces import read_trace
+from verify_scenario.metrics.boxes import Encounters
+from verify_scenario.metrics.plausibility import still_closing
+from verify_scenario.openscenario.xmlfile import parse
+from verify_scenario.plugins import (
+    ClosedLoop,
+    ConcreteScenario,
+    Ending,
+    InputError,
+    Outcome,
+    SimulationError,
+    Simulator,
+    UnsupportedError,
+)
+from verify_scenario.textfile import MIB, decode, read_bytes
+
+MAX_OUTPUT_BYTES = 256 * MIB
+
+_UNPROVEN = (
+    "The scenario does not end at a fixed time, so a trace that stops early at the end of a step "
+    "cannot be told from a whole one. Let the command exit non-zero then, or set `end_marker`."
+)
+_STILL_CLOSING = (
+    "The trace ends while the ego is still closing on something, and nothing shows that it is "
+    "whole. If the command stopped early, the run is less safe than it seems."
+)
+
+
+class CommandSimulator(Simulator):
+    """Starts a program for each run, and reads the trace or the metrics that it writes."""
+
+    def __init__(
+        self,
+        command: Sequence[Any],
+        output: str = "trace.csv",
+        columns: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
+        entities: Mapping[str, str] | None = None,
+        end_marker: str | None = None,
+        fail_on: str | None = None,
+        environment: Mapping[str, str] | None = None,
+        max_parallel: int | None = None,
+        version: str | None = None,
+    ) -> None:
+        self._command = arguments.read_command(command)
+        # The name alone: the campaign makes an option absolute if such a file lies beside the spec.
+        self._output = Path(str(output)).name
+        if self._output in ("", ".."):
+            raise InputError(f"the option `output` is {output!r}", "Give a file's name.")
+        self._columns = Columns.of(_texts(columns, "columns"), _texts(units, "units"))
+        self._aliases = {theirs: ours for ours, theirs in _texts(entities, "entities").items()}
+        self._end_marker = None if end_marker is None else str(end_marker).strip()
+        try:
+            self._fail_on = re.compile(str(fail_on)) if fail_on else None
+        except re.error as error:
+            raise InputError(
+                f"the option `fail_on` is no regular expression ({error})", "Correct it."
+            ) from error
+        self._environment = _texts(environment, "environment")
+        if max_parallel is not None and not (type(max_parallel) is int and max_parallel > 0):
+            raise InputError(
+                f"the option `max_parallel` is {max_parallel!r}", "Give a whole number above 0."
+            )
+        self.max_parallel = max_parallel
+        self._version = version
+
+    def version(self) -> str:
+        """The option `version`, or else the program's name and fingerprint."""
+        if self._version is not None:
+            return str(self._version)
+        program = Path(self._command[0])
+        try:
+            with program.open("rb") as stream:
+                return f"{program.name} {hashlib.file_digest(stream, 'sha256').hexdigest()[:12]}"
+        except OSError:  # a program may be executable and yet not readable
+            return program.name
+
+    def connect(self) -> CommandSimulator:
+        """Nothing outlives a run, so the simulator is its own connection."""
+        return self
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def check(self, scenario: ConcreteScenario) -> list[str]:
+        """Refuse a driver, and warn where the end of a trace cannot be verified."""
+        if scenario.closed_loop:
+            raise UnsupportedError(
+                "a command cannot be stepped with a driver",
+                "Let the command run your driving function, and use `driver: scenario` or `none`.",
+            )
+        expected = Expectation.of(scenario.root)
+        is_timed = expected.earliest_end == expected.latest_end
+        return [] if is_timed or self._end_marker or self._output.endswith(".json") else [_UNPROVEN]
+
+    def run(self, scenario: ConcreteScenario, driver: ClosedLoop | None) -> Outcome:
+        """Run the command in a new, empty folder, so that no earlier output can be mistaken."""
+        if driver is not None:
+            raise SimulationError("a command cannot be stepped with a driver")
+        with tempfile.TemporaryDirectory(
+            prefix="run_", dir=scenario.workdir, ignore_cleanup_errors=True
+        ) as name:
+            text = self._execute(scenario, Path(name))
+        if self._output.lower().endswith(".json") or text.lstrip().startswith("{"):
+            return read_metrics(text)
+        return self._outcome(text, scenario)
+
+    def _execute(self, scenario: ConcreteScenario, folder: Path) -> str:
+        output, log = folder / self._output, folder / "command.log"
+        inputs = folder / "input"
+        inputs.mkdir()
+        parameters = inputs / "parameters.json"
+        parameters.write_text(json.dumps(dict(scenario.parameters), indent=2), encoding="utf-8")
+        values = {
+            "xosc": _write_capped(scenario, inputs / "scenario.xosc"),
+            "xodr": scenario.road or "",
+            "parameters": parameters,
+            "output": output,
+            "folder": folder,
+            "step": scenario.step,
+            "max_time": scenario.max_time,
+            "seed": scenario.seed,
+        }
+        command = arguments.fill(self._command, values)
+        try:
+            status = process.execute(command, log, self._environment, scenario.timeout)
+        finally:
+            last_words, alarm = self._read_log(log)
+        if status:
+            how = f"was killed by signal {-status}" if status < 0 else f"exited with {status}"
+            raise SimulationError(f"the command {how}{last_words}")
+        if alarm:
+            raise SimulationError(f"the command printed: {alarm}")
+        if not output.is_file() or not output.stat().st_size:
+            raise SimulationError(f"the command wrote nothing to {self._output}{last_words}")
+        try:
+            return decode(read_bytes(output, MAX_OUTPUT_BYTES), self._output)
+        except InputError as error:
+            raise SimulationError(f"{self._output}: {error.cause}") from error
+
+    def _read_log(self, log: Path) -> tuple[str, str]:
+        """The end of what the command printed, and the first line that matches `fail_on`."""
+        tail: list[str] = []
+        alarm = ""
+        if log.exists():
+            with log.open(encoding="utf-8", errors="replace") as stream:
+                for line in filter(None, map(str.strip, stream)):
+                    tail = [*tail[-39:], line[:300]]
+                    if not alarm and self._fail_on and self._fail_on.search(line):
+                        alarm = line[:300]
+        if tail:
+            print(*tail, sep="\n", file=sys.stderr)  # the campaign keeps this for failed samples
+        return (f"; it printed: {' | '.join(tail[-3:])}" if tail else ""), alarm
+
+    def _outcome(self, text: str, scenario: ConcreteScenario) -> Outcome:
+        if self._end_marker:
+            text, _, last = text.rstrip().rpartition("\n")
+            if last.strip() != self._end_marker:
+                raise SimulationError(f"the trace does not end with the line '{self._end_marker}'")
+        expected = Expectation.of(scenario.root)
+        trace = read_trace(text, self._columns, expected.boxes, self._aliases)
+        if len(trace.time) < 2:
+            raise SimulationError("the trace has a single step")
+        expected.check(trace, scenario.step, min(expected.earliest_end, scenario.max_time))
+        trace.validate(scenario.ego)
+        end = trace.time[-1] + completeness.slack(trace)
+        is_whole = self._end_marker or end >= min(expected.latest_end, scenario.max_time)
+        if not is_whole and not text.endswith("\n"):
+            raise SimulationError("the last line of the trace has no line break, so it may be cut")
+        capped = end >= scenario.max_time and scenario.max_time < expected.latest_end
+        doubtful = not is_whole and still_closing(Encounters.of(trace, scenario.ego))
+        ending = Ending.MAX_TIME if capped else Ending.STOP_TRIGGER
+        return Outcome(trace, ending, warnings=(_STILL_CLOSING,) if doubtful else ())
+
+
+def _write_capped(scenario: ConcreteScenario, path: Path) -> Path:
+    """The scenario with `max_time` in its stop trigger, where any simulator honours it."""
+    document = parse(scenario.path.read_bytes(), path.name)
+    for storyboard in document.findall("Storyboard"):
+        trigger = storyboard.find("StopTrigger")
+        if trigger is None:
+            trigger = etree.SubElement(storyboard, "StopTrigger")
+        group = etree.SubElement(trigger, "ConditionGroup")
+        condition = etree.SubElement(
+            group, "Condition", name="verify_scenario_max_time", delay="0", conditionEdge="none"
+        )
+        # OpenSCENARIO 1.0 has no greaterOrEqual.
+        limit = repr(scenario.max_time - scenario.step / 2)
+        holder = etree.SubElement(condition, "ByValueCondition")
+        etree.SubElement(holder, "SimulationTimeCondition", value=limit, rule="greaterThan")
+    path.write_bytes(etree.tostring(document, encoding="utf-8", xml_declaration=True))
+    return path
+
+
+def _texts(option: object, name: str) -> dict[str, str]:
+    if not isinstance(option, Mapping | None):
+        raise InputError(f"the option `{name}` is {option!r}", "Write it as {name: value, ...}.")
+    return {str(key): str(value) for key, value in (option or {}).items()}
