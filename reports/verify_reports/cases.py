@@ -1,0 +1,69 @@
+"""`cases/`: the telling samples of each region, as scenarios that run by themselves."""
+
+from __future__ import annotations
+
+import shutil
+from dataclasses import dataclass
+
+from verify_reports.samples import as_csv
+from verify_scenario.analysis.result import Result
+from verify_scenario.openscenario.parameters import Value
+from verify_scenario.store.record import Sample
+
+_REGIONS_IN_FULL = 25  # of smaller ones only the worst case is exported
+
+
+@dataclass(frozen=True)
+class Case:
+    """An exported sample. In a small region one sample may have several roles."""
+
+    name: str
+    region: int
+    roles: tuple[str, ...]
+    sample: Sample
+
+
+def choose(result: Result) -> list[Case]:
+    """For each region the worst, a typical one, and a pair on either side of its edge."""
+    cases: dict[int, Case] = {}
+    for region in result.regions:
+        roles = {"worst": region.worst}
+        if region.number <= _REGIONS_IN_FULL:
+            roles["typical"] = region.typical
+            if region.edge:
+                roles["edge_inside"], roles["edge_outside"] = region.edge
+        for role, sample in roles.items():
+            own = tuple(name for name, other in roles.items() if other.id == sample.id)
+            name = f"region{region.number}_{role}"
+            cases.setdefault(sample.id, Case(name, region.number, own, sample))
+    return list(cases.values())
+
+
+def write(result: Result) -> None:
+    """Replace `cases/` in the run's folder. It is empty where nothing is critical."""
+    target = result.folder / "cases"
+    partial, old = (target.with_name(f".cases.{stage}") for stage in ("partial", "old"))
+    for leftover in (partial, old):
+        shutil.rmtree(leftover, ignore_errors=True)
+    try:
+        partial.mkdir()
+        if cases := choose(result):
+            result.record.export_cases(partial, {case.name: case.sample for case in cases})
+            (partial / "cases.csv").write_bytes(_index(result, cases))
+        if target.exists():
+            target.rename(old)
+        partial.rename(target)
+    finally:
+        for leftover in (partial, old):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _index(result: Result, cases: list[Case]) -> bytes:
+    """What each case gave, and with which driver and simulator."""
+    origin = result.record.provenance
+    needs = [origin.driver, f"{origin.simulator} {origin.simulator_version}".strip(), origin.step]
+    header = ["file", "region", "role", *result.columns, "driver", "simulator", "step"]
+    rows: list[list[Value | None]] = [list(header)]
+    for case, row in zip(cases, result.table([case.sample for case in cases]), strict=True):
+        rows.append([f"{case.name}.xosc", case.region, " ".join(case.roles), *row.values(), *needs])
+    return as_csv(rows)

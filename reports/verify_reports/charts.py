@@ -1,0 +1,83 @@
+"""The report's other still figures: the search's progress, and the map against a ground truth."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from verify_reports import field, style
+from verify_scenario.analysis.coverage import Coverage, learning_curve
+from verify_scenario.analysis.critical_map import frozen_count
+from verify_scenario.analysis.result import Result
+
+_SIZE = (10.4, 3.9)
+
+
+def progress(result: Result) -> bytes:
+    """Critical samples and regions against simulations. Where they level off, little is new."""
+    samples, searched = result.samples, frozen_count(result.record)
+    order = {sample.id: number for number, sample in enumerate(samples, 1)}
+    firsts = [order[region.samples[0].id] for region in result.regions]
+    series = {
+        "Critical samples so far": [order[sample.id] for sample in samples if sample.critical],
+        "Regions with a sample so far": sorted(firsts),
+    }
+    with style.figure(_SIZE[0], 3.0) as drawing:
+        for axes, (title, events) in zip(drawing.subplots(1, 2), series.items(), strict=True):
+            heights = [*range(len(events) + 1), len(events)]
+            axes.step([0, *events, len(samples)], heights, where="post", color=style.ORANGE)
+            if searched < len(samples):
+                axes.axvspan(searched, len(samples), color=style.PALE, label="Audit", zorder=0)
+                axes.legend(loc="lower right")
+            top = max(len(events), 1)
+            axes.set(title=title, xlim=(0, max(len(samples), 1)), ylim=(-0.04 * top, 1.08 * top))
+            axes.locator_params(integer=True)
+            _plain(axes, "Simulations")
+        return style.png(drawing, dpi=130)
+
+
+def against_truth(result: Result, coverage: Coverage) -> bytes:
+    """Hits, misses and false alarms on the grid, and F2 against simulations."""
+    with style.figure(*_SIZE) as drawing:
+        left, right = drawing.subplots(1, 2, width_ratios=[1.15, 1])
+        _outcomes(left, result, coverage)
+        if curve := learning_curve(result.record, coverage):
+            right.plot(*np.array(curve).T, marker="o", markersize=4, color=style.BLUE)
+        right.set(title="F2 of the map as it grew", ylim=(0, 1.02), xlim=(0, None))
+        right.grid(axis="y", color=style.PALE)
+        _plain(right, "Simulations")
+        return style.png(drawing, dpi=130)
+
+
+def _outcomes(axes: Axes, result: Result, coverage: Coverage) -> None:
+    parameters, truth, said = result.record.space.parameters, coverage.truth, coverage.predicted
+    pair = sorted(field.ranked_axes(result)[:2])
+    x, *rest = (field.position(parameters[axis], truth.points[:, axis]) for axis in pair)
+    y = rest[0] if rest else np.zeros(len(x))
+    side = max(len(np.unique(x)), len(np.unique(y)), 1)
+    size = float(np.clip((215 / side) ** 2, 1, 90))
+    kinds = (
+        ("Rightly not critical", truth.known & ~said & ~truth.critical, "s", "#e3e8ed", 1),
+        ("Hit", truth.known & said & truth.critical, "s", "#fdc98b", 1),
+        ("False alarm", truth.known & said & ~truth.critical, "o", style.BLUE, 1.2),
+        ("Miss", truth.known & ~said & truth.critical, "^", style.DARK_ORANGE, 1.8),
+        ("No result", ~truth.known, "X", "black", 1.4),
+    )
+    for name, rows, marker, colour, boost in kinds:
+        if rows.any() or name != "No result":
+            at = np.unique(np.column_stack([x[rows], y[rows]]), axis=0)
+            axes.scatter(*at.T, s=size * boost, marker=marker, color=colour, lw=0, clip_on=False)
+            axes.scatter([], [], s=36, marker=marker, color=colour, lw=0, label=name)
+    hidden = len(parameters) - len(pair)
+    axes.set_title(f"The grid's points{', seen along the other parameters' if hidden else ''}")
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), handletextpad=0.2)
+    axes.spines[:].set_visible(False)
+    for which, axis in zip("xy", pair, strict=False):
+        style.label_axis(axes, which, parameters[axis])
+    if not rest:
+        axes.set_yticks([])
+
+
+def _plain(axes: Axes, label: str) -> None:
+    axes.set_xlabel(label)
+    axes.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,144 @@
+"""The data of the interactive map.
+
+The page cannot run the classifier, so the map is evaluated here: finely on the planes through the
+regions' worst cases, and on one coarser lattice for every other place of the sliders.
+"""
+
+from __future__ import annotations
+
+import base64
+import math
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from verify_reports import field, style
+from verify_reports.field import Field, Scale
+from verify_scenario.analysis.arrays import Floats
+from verify_scenario.analysis.critical_map import to_margin
+from verify_scenario.analysis.figures import quantity
+from verify_scenario.analysis.result import Result
+from verify_scenario.store.record import Sample
+
+_LATTICE_SIDE = 300  # the lattice has about the square of this in points
+_PLANES_SIDE = 280  # and so have all planes together
+_MOST_ANCHORS = 4
+_MOST_PLANE_AXES = 7
+_MOST_SAMPLES = 5000
+
+
+def explorer(result: Result) -> dict[str, Any]:
+    """Axes, lattices and samples, in drawing positions."""
+    record, scale = result.record, Scale.of(result)
+    parameters, order = record.space.parameters, field.ranked_axes(result)
+    anchors = {f"Worst case of region {r.number}": r.worst for r in result.regions[:_MOST_ANCHORS]}
+    if not anchors and result.worst:
+        anchors = {"Closest case": result.worst}
+    points = [sample.point for sample in anchors.values()] or [tuple(p.low for p in parameters)]
+    lattices = [field.evaluate(result, _lattice(result, order, points[0]))]
+    if len(parameters) > 2:
+        pairs = list(combinations(order[:_MOST_PLANE_AXES], 2))
+        side = min(
+            81, int(field.detail(result, _PLANES_SIDE) / math.sqrt(len(pairs) * len(points)))
+        )
+        for point in points:
+            for pair in pairs:
+                ticks = [np.array([at]) for at in point]
+                for axis in pair:
+                    ticks[axis] = field.ticks(parameters[axis], max(side, 5))
+                lattices.append(field.evaluate(result, ticks))
+    shades, labels = scale.legend()
+    return {
+        "axes": [
+            {
+                "name": p.name,
+                "label": p.label,
+                "kind": p.kind,
+                "extent": field.extent(p),
+                "names": field.level_names(p),
+            }
+            for p in parameters
+        ],
+        "order": order,
+        "anchors": [
+            {"name": name, "at": _positions(result, np.array([point]))[0].tolist()}
+            for name, point in zip(anchors or ["First corner"], points, strict=True)
+        ],
+        "lattices": [_packed(result, scale, lattice) for lattice in lattices],
+        "scale": {
+            "label": field.value_label(result),
+            "values": scale.values,
+            "shades": shades,
+            "labels": labels,
+            "colours": style.SHADES,
+        },
+        "samples": _samples(result, scale),
+        "total": len(record.samples),
+    }
+
+
+def _lattice(result: Result, order: list[int], anchor: tuple[float, ...]) -> list[Floats]:
+    """Ticks for every axis that fits, more where it matters; the others stay at the anchor."""
+    parameters = result.record.space.parameters
+    room = field.detail(result, _LATTICE_SIDE) ** 2
+    most = [min(field.levels(p) or 10**6, 600 if len(order) == 1 else 121) for p in parameters]
+    counts = [1] * len(parameters)
+    for rank, axis in enumerate(order):
+        least = len(field.ticks(parameters[axis], 9 if rank < 2 else 3))
+        if rank < 2 or math.prod(counts) * least <= room:
+            counts[axis] = least
+    weights = [0.05 + result.influence.get(p.name, 0.0) for p in parameters]
+    while growing := [
+        axis
+        for axis, count in enumerate(counts)
+        if 1 < count < most[axis] and math.prod(counts) * (count + 1) / count <= room
+    ]:
+        counts[max(growing, key=lambda axis: math.sqrt(weights[axis]) / counts[axis])] += 1
+    return [
+        field.ticks(parameter, count) if count > 1 else np.array([at])
+        for parameter, count, at in zip(parameters, counts, anchor, strict=True)
+    ]
+
+
+def _packed(result: Result, scale: Scale, lattice: Field) -> dict[str, Any]:
+    """Two bytes a point: the shade, from 128 up where critical; and 1 if unknown, 2 if invalid."""
+    shade = np.nan_to_num(scale.shade(lattice.margin), nan=-0.1)
+    code = np.where(shade > 0, 128 + np.round(127 * shade), 127 + np.round(127 * shade))
+    state = lattice.unknown + 2 * lattice.invalid
+    axes = zip(result.record.space.parameters, lattice.ticks, strict=True)
+    return {
+        "ticks": [field.position(parameter, ticks).tolist() for parameter, ticks in axes],
+        "shade": base64.b64encode(code.astype(np.uint8).tobytes()).decode(),
+        "state": base64.b64encode(state.astype(np.uint8).tobytes()).decode() if state.any() else "",
+    }
+
+
+def _positions(result: Result, points: Floats) -> Floats:
+    axes = zip(result.record.space.parameters, points.T, strict=True)
+    return np.column_stack([field.position(parameter, column) for parameter, column in axes])
+
+
+def _samples(result: Result, scale: Scale) -> list[dict[str, Any]]:
+    """Every sample, or of a large campaign an even part that keeps the notable ones."""
+    record, criterion = result.record, result.record.criterion
+    missed = set(result.audit.misses if result.audit else ())
+    notable = missed | {region.worst.id for region in result.regions}
+    priority = np.random.default_rng(0).random(len(record.samples))
+    priority -= [2 * (s.id in notable) + 0.5 * (s.critical is None) for s in record.samples]
+    rows = np.sort(np.argsort(priority)[:_MOST_SAMPLES])
+    shades = np.nan_to_num(scale.shade(to_margin(criterion, record.values[rows])), nan=1.05)
+
+    def describe(sample: Sample) -> tuple[str, str]:
+        if sample.critical is None:
+            return "failed", sample.status
+        kind = "missed" if sample.id in missed else "critical" if sample.critical else "other"
+        return kind, quantity(sample.value, threshold=criterion.threshold)
+
+    return [
+        dict(zip(("kind", "value"), describe(record.samples[row]), strict=True))
+        | {"id": record.samples[row].id, "at": at, "shade": round(shade, 4)}
+        for row, at, shade in zip(
+            rows, _positions(result, record.points[rows]).tolist(), shades.tolist(), strict=True
+        )
+    ]

@@ -1,0 +1,172 @@
+"""The map evaluated on lattices, and the colour scale that every picture of it shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from verify_scenario.analysis.arrays import Bools, Floats
+from verify_scenario.analysis.critical_map import from_margin
+from verify_scenario.analysis.result import Result
+from verify_scenario.analysis.rules import round_step
+from verify_scenario.spec.parameter import Parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The map at every combination of `ticks`, which has the coordinates of each axis."""
+
+    ticks: Sequence[Floats]
+    margin: Floats  # NaN where invalid
+    unknown: Bools  # not critical on the map, but next to a failed run
+    invalid: Bools
+
+
+def evaluate(result: Result, ticks: Sequence[Floats]) -> Field:
+    """The map on a lattice."""
+    mesh = np.meshgrid(*ticks, indexing="ij")
+    points = np.column_stack([coordinate.ravel() for coordinate in mesh])
+    margin, unknown, invalid = (part.reshape(mesh[0].shape) for part in probe(result, points))
+    return Field(ticks, margin, unknown, invalid)
+
+
+def probe(result: Result, points: Floats) -> tuple[Floats, Bools, Bools]:
+    """The map's margin at some points, where it is unknown, and where they are invalid."""
+    valid = result.map.space.is_feasible(points)
+    margin = np.full(len(points), np.nan)
+    margin[valid] = result.map.margin(points[valid])
+    unknown = valid & ~(margin > 0)
+    unknown[unknown] = result.map.unknown(points[unknown])
+    return margin, unknown, ~valid
+
+
+def detail(result: Result, count: int) -> int:
+    """`count` ticks a side, or fewer where the validity of each point is costly to tell."""
+    return max(count // 3, 2) if result.record.space.template.has_inner_constraints else count
+
+
+def levels(parameter: Parameter) -> int | None:
+    """How many values a parameter can take; None if it is continuous."""
+    if parameter.kind == "real":
+        return None
+    return len(parameter.choices) or int(parameter.high - parameter.low) + 1
+
+
+def ticks(parameter: Parameter, count: int) -> Floats:
+    """Up to `count` even coordinates from end to end; a category has all of its own."""
+    if parameter.kind == "real":
+        return np.linspace(parameter.low, parameter.high, count)
+    total = levels(parameter) or 1
+    count = total if parameter.kind == "category" else min(count, total)
+    rank = np.round(np.linspace(0, total - 1, count))
+    return (
+        _values(parameter)[rank.astype(int)]
+        if parameter.kind == "ordered"
+        else parameter.low + rank
+    )
+
+
+def position(parameter: Parameter, coordinates: Floats) -> Floats:
+    """Where coordinates are drawn: listed values at 0, 1, 2 and so on, the others as they are."""
+    if parameter.kind != "ordered":
+        return coordinates
+    return np.interp(coordinates, _values(parameter), np.arange(len(parameter.choices)))
+
+
+def extent(parameter: Parameter) -> tuple[float, float]:
+    """The ends of a parameter's axis, with half a cell beyond the levels of a discrete one."""
+    low, high = position(parameter, np.array([parameter.low, parameter.high]))
+    pad = 0.0 if parameter.kind == "real" else 0.5
+    return float(low - pad), float(high + pad)
+
+
+def level_names(parameter: Parameter) -> list[str]:
+    """The labels of listed values, by position; none for a range."""
+    listed = ticks(parameter, len(parameter.choices)) if parameter.choices else []
+    return [parameter.describe(coordinate) for coordinate in listed]
+
+
+def _values(parameter: Parameter) -> Floats:
+    return np.array([choice[0] for choice in parameter.choices], dtype=float)
+
+
+def ranked_axes(result: Result) -> list[int]:
+    """The axes, the most telling first."""
+    parameters = result.record.space.parameters
+    if any(result.influence.values()):
+        weights = [result.influence[parameter.name] for parameter in parameters]
+    else:
+        # All or nothing is critical, so rank them by how much they move the value instead.
+        space, scale = result.map.space, Scale.of(result)
+        start, other = map(
+            space.from_unit, np.random.default_rng(0).random((2, 256, len(parameters)))
+        )
+        before = scale.shade(result.map.margin(start))
+        moved = (np.where(own, other, start) for own in np.eye(len(parameters), dtype=bool))
+        weights = [np.nansum((scale.shade(result.map.margin(x)) - before) ** 2) for x in moved]
+    return sorted(range(len(parameters)), key=lambda axis: -weights[axis])
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Margins as shades: -1 far from critical, 0 at the threshold, 1 the most critical."""
+
+    calm: float  # the size of the margin at -1
+    critical: float  # and at 1
+    values: tuple[float, float, float]  # of the criterion at -1, 0 and 1
+    clipped: tuple[bool, bool]  # whether samples lie beyond -1, and beyond 1
+
+    @classmethod
+    def of(cls, result: Result) -> Scale:
+        """A scale that shows most of the map. One huge TTC must not bleach the rest."""
+        record, criterion = result.record, result.record.criterion
+        sign = 1 if criterion.direction == "above" else -1
+        margins = sign * (record.values - criterion.threshold)
+        finite = margins[np.isfinite(margins)]
+        # The search crowds at the threshold, but its first samples are spread evenly.
+        calm = -finite[finite < 0][: None if record.provenance.method == "grid" else 64]
+        critical = finite[finite > 0]
+        sizes = [
+            min(np.quantile(calm, 0.9), 3 * np.median(calm)) if len(calm) else 0.0,
+            min(critical.max(), 10 * np.median(critical) + abs(criterion.threshold))
+            if len(critical)
+            else 0.0,
+        ]
+        threshold = float(f"{criterion.threshold:.12g}")
+        ends = []
+        for side, size in zip((-sign, sign), sizes, strict=True):
+            size = float(size) if size > 1e-9 * abs(threshold) + 1e-200 else abs(threshold) or 1.0
+            step = round_step(size / 3)
+            end = side * math.ceil((side * threshold + size) / step - 1e-9) * step
+            ends.append(float(f"{end + 0.0:.12g}"))
+        calm_size, critical_size = (abs(end - threshold) for end in ends)
+        clipped = bool((margins < -calm_size).any()), bool((margins > critical_size * 1.001).any())
+        return cls(calm_size, critical_size, (ends[0], threshold, ends[1]), clipped)
+
+    def shade(self, margin: Floats) -> Floats:
+        """Shades, which are above 0 exactly where the margin is."""
+        shade = np.clip(margin / np.where(margin > 0, self.critical, self.calm), -1, 1)
+        return np.where(margin > 0, np.maximum(shade, 1e-6), np.minimum(shade, -1e-6))
+
+    def legend(self) -> tuple[list[float], list[str]]:
+        """Shades to mark on a colour bar, and their values."""
+        shades = [-1.0, -0.5, 0.0, 0.5, 1.0]
+        labels = [f"{value:.6g}" for value in np.interp(shades, [-1, 0, 1], self.values)]
+        signs = "≥≤" if self.values[0] > self.values[2] else "≤≥"
+        for end, sign, clipped in zip((0, -1), signs, self.clipped, strict=True):
+            labels[end] = f"{sign} {labels[end]}" if clipped else labels[end]
+        return shades, labels
+
+
+def value_label(result: Result) -> str:
+    """The criterion's quantity with its unit."""
+    criterion = result.record.criterion
+    return f"{criterion.quantity} [{criterion.unit}]" if criterion.unit else criterion.quantity
+
+
+def clipped_values(result: Result, scale: Scale, margin: Floats) -> Floats:
+    """Values of the criterion for an axis that ends where the scale does."""
+    return from_margin(result.record.criterion, np.clip(margin, -scale.calm, scale.critical))

@@ -1,0 +1,132 @@
+"""`report.html`: one file that needs no network."""
+
+from __future__ import annotations
+
+import base64
+import json
+import math
+from collections import defaultdict
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from verify_reports import charts, scene
+from verify_reports.cases import Case, choose
+from verify_reports.explorer import explorer
+from verify_reports.map import render
+from verify_scenario.analysis import figures, statements
+from verify_scenario.analysis.critical_map import frozen_count, to_margin
+from verify_scenario.analysis.regions import severity
+from verify_scenario.analysis.result import Result
+from verify_scenario.spec.parameter import Parameter
+from verify_scenario.store.record import Sample
+from verify_scenario.textfile import write_atomic
+
+_MOST_LISTED = 300  # critical samples
+_ROLES = {
+    "worst": "worst",
+    "typical": "typical",
+    "edge_inside": "edge, inside",
+    "edge_outside": "edge, outside",
+}
+
+
+def write(result: Result) -> None:
+    """Write `report.html` into the run's folder."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("verify_reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {
+        "percent": figures.percent,
+        "bounds": figures.bounds,
+        "quantity": figures.quantity,
+        "counted": figures.counted,
+        "thousands": "{:,}".format,
+        "image": lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}",
+        "known": lambda number: not math.isnan(number),
+        "role": _role,
+        "domain": _domain,
+        "distribution": _distribution,
+    }
+    page = environment.get_template("report.html").render(_content(result))
+    write_atomic(result.folder / "report.html", page.encode(errors="replace"))
+
+
+def _content(result: Result) -> dict[str, Any]:
+    record, cases = result.record, choose(result)
+    titled = {f"Region {case.region}, {_role(case)}": case.sample for case in cases}
+    if not cases and result.worst:
+        titled = {"Closest case": result.worst}
+    scenes = scene.Scenes(record)
+    replays = [
+        replay | {"id": sample.id, "title": title, "place": statements.place(record, sample)}
+        for title, sample in titled.items()
+        if (replay := scenes.replay(sample))
+    ]
+    failures: dict[str, list[Sample]] = defaultdict(list)
+    for sample in record.samples:
+        if sample.critical is None:
+            failures[statements.cause(sample)].append(sample)
+    criterion = record.criterion
+    return {
+        "result": result,
+        "record": record,
+        "origin": record.provenance,
+        "say": statements,
+        "map": render(result),
+        "frozen": frozen_count(record),
+        "progress": None if record.provenance.method == "grid" else charts.progress(result),
+        "scored": charts.against_truth(result, result.coverage) if result.coverage else None,
+        "cases": cases,
+        "ranking": _ranking(result),
+        "region_of": {s.id: region.number for region in result.regions for s in region.samples},
+        "replayed": {replay["id"] for replay in replays},
+        "failures": sorted(failures.items(), key=lambda item: -len(item[1])),
+        "simulator_options": json.dumps(dict(record.provenance.simulator_options), default=str),
+        "plotly": files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
+        "data": {
+            "explorer": explorer(result),
+            "replays": replays,
+            "roads": scenes.roads(),
+            "ttcLimit": scene.TTC_LIMIT,
+            "ttcThreshold": criterion.threshold if criterion.quantity == "min_ttc" else None,
+        },
+    }
+
+
+def _ranking(result: Result) -> list[Sample]:
+    """The worst critical samples; or where there is none, the ten that came closest."""
+    record = result.record
+    pairs = zip(record.samples, to_margin(record.criterion, record.values), strict=True)
+    wanted = [pair for pair in pairs if pair[0].critical is bool(result.counts.critical)]
+    wanted.sort(key=lambda pair: severity(*pair), reverse=True)
+    return [sample for sample, _ in wanted[: _MOST_LISTED if result.counts.critical else 10]]
+
+
+def _role(case: Case) -> str:
+    return " and ".join(_ROLES[role] for role in case.roles)
+
+
+def _domain(parameter: Parameter) -> str:
+    if parameter.choices:
+        return ", ".join(" / ".join(map(str, choice)) for choice in parameter.choices)
+    whole = ", whole numbers" if parameter.kind == "integer" else ""
+    return f"{parameter.low:.12g} to {parameter.high:.12g}{whole}"
+
+
+def _distribution(parameter: Parameter) -> str:
+    law = parameter.distribution
+    if parameter.weights:
+        return f"weights {', '.join(f'{weight:g}' for weight in parameter.weights)}"
+    if law is None:
+        return "uniform"
+    if law.kind == "histogram":
+        bins = (f"{low:g} to {high:g}: {weight:g}" for low, high, weight in law.bins)
+        return f"histogram ({'; '.join(bins)})"
+    return f"{law.kind}, mean {law.mean:g}{f', std {law.std:g}' if law.std else ''}"

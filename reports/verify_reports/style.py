@@ -1,0 +1,81 @@
+"""The look of the figures: blue against orange, and shapes too, so no colour vision is needed."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from verify_reports import field
+from verify_scenario.spec.parameter import Parameter
+
+INK = "#1c2530"
+BLUE = "#1f6fa8"
+ORANGE = "#d55e00"
+DARK_ORANGE = "#6b2400"
+GREY = "#c4c7cb"
+PALE = "#e9eef3"
+#: From far from critical to the most critical, with a step at the threshold.
+SHADES = ((0.0, "#7fb2d9"), (0.5, "#f1f6fa"), (0.5, "#fdc98b"), (1.0, "#e0701a"))
+COLORMAP = LinearSegmentedColormap.from_list("margin", list(SHADES), N=256)
+
+_SETTINGS = {
+    "font.size": 10,
+    "text.parse_math": False,  # a name with two dollar signs is no formula
+    "text.color": INK,
+    "axes.edgecolor": "#7b8591",
+    "axes.labelcolor": INK,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "xtick.color": "#4b5663",
+    "ytick.color": "#4b5663",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "hatch.linewidth": 0.5,
+}
+_MOST_LABELS = 14
+
+
+@contextmanager
+def figure(width: float, height: float) -> Iterator[Figure]:
+    """A figure of this size in inches, untouched by the user's own matplotlib settings."""
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def png(drawing: Figure, dpi: int = 150) -> bytes:
+    """A figure as a file. Call it inside `figure`."""
+    stream = io.BytesIO()
+    drawing.savefig(stream, format="png", dpi=dpi, metadata={"Software": None})
+    return stream.getvalue()
+
+
+def short(text: str, length: int) -> str:
+    """Text on one line that fits a label. Long names differ at either end, so both are kept."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    if len(text) <= length:
+        return text
+    return f"{text[: length // 2]}…{text[len(text) - (length - 1) // 2 :]}"
+
+
+def label_axis(axes: Axes, which: str, parameter: Parameter) -> None:
+    """Make "x" or "y" the axis of a parameter."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_label_text(short(parameter.label, 56))
+    (axes.set_xlim if which == "x" else axes.set_ylim)(*field.extent(parameter))
+    if names := [short(name, 22) for name in field.level_names(parameter)]:
+        places = range(0, len(names), -(-len(names) // _MOST_LABELS))
+        axis.set_ticks(list(places), [names[place] for place in places])
+        if which == "x" and len(places) * max(map(len, names)) > 50:
+            for label in axis.get_ticklabels():
+                label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
+    elif parameter.kind == "integer":
+        axis.set_major_locator(MaxNLocator(integer=True))

@@ -1,0 +1,102 @@
+"""`summary.json`: the result for programs. What is infinite or unknown is null."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from verify_reports.cases import choose
+from verify_scenario.analysis import statements
+from verify_scenario.analysis.regions import Region
+from verify_scenario.analysis.result import Result
+from verify_scenario.store.record import Sample
+from verify_scenario.textfile import write_atomic
+
+FORMAT = 1
+
+
+def write(result: Result) -> None:
+    """Write `summary.json` into the run's folder."""
+    text = json.dumps(_finite(_summary(result)), indent=2, allow_nan=False, default=str)
+    write_atomic(result.folder / "summary.json", f"{text}\n")
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    record, origin = result.record, result.record.provenance
+    files = {case.sample.id: f"cases/{case.name}.xosc" for case in choose(result)}
+    summary = {
+        "format": FORMAT,
+        "name": record.name,
+        "verdict": statements.verdict(result),
+        "complete": record.complete,
+        "criterion": record.criterion.text,
+        "simulator": {
+            "name": origin.simulator,
+            "version": origin.simulator_version,
+            "options": origin.simulator_options,
+            "step": origin.step,
+            "max_time": origin.max_time,
+            "seed": origin.simulator_seed,
+        },
+        "driver": origin.driver,
+        "search": {key: getattr(origin, key) for key in ("method", "budget", "batch", "seed")},
+        "toolkit": origin.toolkit,
+        "started": origin.started,
+        "inputs": origin.inputs,
+        "samples": asdict(result.counts),
+        "worst": _sample(result.worst, files) if result.worst else None,
+        "regions": [_region(region, files) for region in result.regions],
+        "influence": result.influence,
+        "estimate": asdict(result.estimate) if result.estimate else None,
+        "warnings": result.warnings,
+    }
+    if result.audit:
+        outlook = result.audit.outlook
+        summary["audit"] = {
+            "strata": [asdict(stratum) for stratum in result.audit.design.strata],
+            "missed_samples": result.audit.misses,
+            "outlook": asdict(outlook) if outlook else None,
+        }
+    if coverage := result.coverage:
+        keys = ("f2", "recall", "precision", "tp", "fp", "fn", "tn", "unknown")
+        summary["coverage"] = {key: getattr(coverage, key) for key in keys}
+        summary["coverage"]["source"] = coverage.truth.source
+    return summary
+
+
+def _region(region: Region, files: Mapping[int, str]) -> dict[str, Any]:
+    return {
+        "number": region.number,
+        "share": region.share,
+        "ranges": region.ranges,
+        "choices": region.choices,
+        "rule": asdict(region.rule),
+        "entity": region.entity,
+        "found_by_audit": region.found_by_audit,
+        "samples": len(region.samples),
+        "worst": _sample(region.worst, files),
+        "typical": _sample(region.typical, files),
+        "edge": [_sample(sample, files) for sample in region.edge] if region.edge else None,
+    }
+
+
+def _sample(sample: Sample, files: Mapping[int, str]) -> dict[str, Any]:
+    return {
+        "id": sample.id,
+        "parameters": sample.parameters,
+        "metrics": sample.metrics,
+        "critical": sample.critical,
+        "entity": sample.entity,
+        "file": files.get(sample.id),
+    }
+
+
+def _finite(data: Any) -> Any:
+    if isinstance(data, Mapping):
+        return {key: _finite(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_finite(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data

@@ -1,0 +1,110 @@
+// A stored run seen from above, over its TTC curve.
+
+(function replay({replays, roads, ttcLimit, ttcThreshold}) {
+  if (!replays.length) return;
+  const choice = byId("replay-case"), slider = byId("replay-time"), button = byId("replay-play");
+  const config = {responsive: true, staticPlot: true};
+  let run, playing = null;
+
+  function poseAt(entity, index, part) {
+    const [before, after] = [entity.poses[index], entity.poses[index + 1]];
+    if (!before || !after) return part < 0.5 ? before : after;
+    return before.map((value, field) => value + part * (after[field] - value));
+  }
+
+  function polyline(points, style) {
+    return {type: "scatter", mode: "lines", x: points.map((p) => p?.[0]), y: points.map((p) => p?.[1]), ...style};
+  }
+
+  // The bounding box, with a chevron for its heading.
+  function outline([x, y, heading, length, width]) {
+    const cos = Math.cos(heading), sin = Math.sin(heading);
+    const place = ([along, across]) =>
+      [x + along * length * cos - across * width * sin, y + along * length * sin + across * width * cos];
+    return [
+      [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5], [-0.5, -0.5]].map(place),
+      [[0.15, -0.3], [0.35, 0], [0.15, 0.3]].map(place),
+    ];
+  }
+
+  function draw() {
+    const time = Number(slider.value), [index, part] = locate(run.time, time);
+    const poses = run.entities.map((entity) => poseAt(entity, index, part));
+    const [x, y] = poses[run.ego] ?? run.entities[run.ego].poses.find(Boolean);
+    const traces = [polyline(roads[run.road].flatMap((line) => [...line, null]), {line: {color: "#b4bbc3", width: 1}})];
+    const annotations = [];
+    run.entities.forEach((entity, number) => {
+      const colour = number === run.ego ? BLUE : ORANGE, pose = poses[number];
+      traces.push(polyline(entity.poses, {line: {color: colour, width: 1, dash: "dot"}}));
+      if (!pose) return;
+      const [box, chevron] = outline(pose), below = number === run.ego;
+      traces.push(polyline(box, {fill: "toself", fillcolor: colour, line: {color: INK, width: 1}}));
+      traces.push(polyline(chevron, {line: {color: "white", width: 1.5}}));
+      annotations.push({
+        x: pose[0], y: (below ? Math.min : Math.max)(...box.map((corner) => corner[1])), showarrow: false,
+        yanchor: below ? "top" : "bottom", text: `${plain(entity.name)} ${pose[5].toFixed(1)} m/s`,
+      });
+    });
+    const frame = {showgrid: false, zeroline: false, ticksuffix: " m"};
+    Plotly.react("replay-view", traces, {
+      xaxis: {...frame, range: [x - run.reach, x + run.reach]},
+      yaxis: {...frame, range: [y - run.reach / 3.6, y + run.reach / 3.6], scaleanchor: "x"},
+      annotations, font: FONT, showlegend: false, plot_bgcolor: "#f4f6f8", margin: {l: 60, r: 10, t: 6, b: 26},
+    }, config);
+
+    const shapes = [{type: "line", yref: "paper", x0: time, x1: time, y0: 0, y1: 1, line: {color: BLUE, width: 2}}];
+    if (ttcThreshold !== null) {
+      shapes.push({type: "line", xref: "paper", x0: 0, x1: 1, y0: ttcThreshold, y1: ttcThreshold, line: {color: ORANGE, width: 1, dash: "dash"}});
+    }
+    const top = Math.max(ttcLimit, 1.5 * (run.ttc[run.start] ?? 0));
+    Plotly.react("replay-curve", [{type: "scatter", mode: "lines+markers", x: run.time, y: run.ttc, line: {color: INK, width: 1.5}, marker: {size: 3}}], {
+      xaxis: {title: {text: "Time [s]", standoff: 4}, range: [run.time[0], run.time.at(-1)], zeroline: false},
+      yaxis: {title: {text: "TTC [s]"}, range: [-0.04 * top, top], zeroline: false},
+      shapes, font: FONT, margin: {l: 60, r: 10, t: 6, b: 44},
+    }, config);
+    const ttc = run.ttc[index + Math.round(part)];
+    byId("replay-clock").value = `${time.toFixed(2)} s, TTC ${ttc === null ? "infinite" : `${ttc.toFixed(2)} s`}`;
+  }
+
+  function pause() {
+    cancelAnimationFrame(playing);
+    playing = null;
+    button.textContent = "Play";
+  }
+
+  function play() {
+    const from = Number(slider.value) >= run.time.at(-1) ? run.time[0] : Number(slider.value);
+    const began = performance.now();
+    button.textContent = "Pause";
+    (function advance() {
+      const time = from + (performance.now() - began) / 1000;
+      slider.value = time;
+      draw();
+      if (time < run.time.at(-1)) playing = requestAnimationFrame(advance);
+      else pause();
+    })();
+  }
+
+  function load() {
+    pause();
+    run = replays.find(({id}) => id === Number(choice.value));
+    Object.assign(slider, {min: run.time[0], max: run.time.at(-1), value: run.time[run.start]});
+    byId("replay-place").textContent = `Sample ${run.id}: ${run.place}.`;
+    draw();
+  }
+
+  choice.append(...replays.map(({title, id}) => new Option(title, id)));
+  choice.onchange = load;
+  button.onclick = () => (playing === null ? play() : pause());
+  slider.oninput = () => {
+    pause();
+    draw();
+  };
+  for (const link of document.querySelectorAll("[data-replay]")) {
+    link.onclick = () => {
+      choice.value = link.dataset.replay;
+      load();
+    };
+  }
+  load();
+})(DATA);

@@ -1,0 +1,61 @@
+"""A map measured against a ground-truth grid."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from lambda_search import score
+from verify_scenario.analysis.arrays import Bools
+from verify_scenario.analysis.critical_map import CriticalMap, frozen_count
+from verify_scenario.store.record import Record, Truth
+
+_STAGES = 10
+_MOST_POINTS = 20_000  # of the grid, for each stage of the learning curve but the last
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The confusion matrix over the grid's points that have a result, and its ratios."""
+
+    f2: float
+    recall: float
+    precision: float
+    tp: int
+    fp: int
+    fn: int
+    tn: int
+    unknown: int
+    """Grid points without a result. They are in no cell of the matrix."""
+    truth: Truth = field(repr=False, compare=False)
+    """The valid points of the grid."""
+    predicted: Bools = field(repr=False, compare=False)
+
+
+def measure(record: Record, truth: Truth, found: CriticalMap | None = None) -> Coverage:
+    """Score a campaign's map, which is `found` where the caller already has it."""
+    found = found or CriticalMap.of(record, frozen_count(record))
+    valid = found.space.is_feasible(truth.points)
+    columns = (truth.points, truth.values, truth.critical, truth.known)
+    points, values, critical, known = (column[valid] for column in columns)
+    truth = Truth(points, values, critical, known, truth.source, truth.cut_off)
+    predicted = found.critical(truth.points)
+    counts = asdict(score(predicted[truth.known], truth.critical[truth.known]))
+    if not truth.known.any():
+        counts |= dict.fromkeys(("f2", "recall", "precision"), float("nan"))
+    return Coverage(**counts, unknown=int((~truth.known).sum()), truth=truth, predicted=predicted)
+
+
+def learning_curve(record: Record, coverage: Coverage) -> list[tuple[int, float]]:
+    """F2 against the number of simulations that the map was made of."""
+    truth, last = coverage.truth, frozen_count(record)
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(truth.known))[:_MOST_POINTS]
+    if not last or not len(rows):
+        return []
+    curve = []
+    for count in np.unique(np.ceil(last * np.linspace(0, 1, _STAGES + 1)[1:-1] ** 1.6)):
+        if count < last:
+            predicted = CriticalMap.of(record, int(count)).critical(truth.points[rows])
+            curve.append((int(count), score(predicted, truth.critical[rows]).f2))
+    return [*curve, (last, coverage.f2)]

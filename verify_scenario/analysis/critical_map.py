@@ -1,0 +1,106 @@
+"""The map that a set of samples implies, in terms of the criterion's margin."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lambda_search import Classifier, Space
+from verify_scenario.analysis.arrays import Bools, Floats, Indices
+
+if TYPE_CHECKING:
+    from verify_scenario.spec.criterion import Criterion
+    from verify_scenario.store.record import Record
+
+
+def to_margin(criterion: Criterion, values: Floats) -> Floats:
+    """How far values of the criterion lie on its critical side."""
+    excess = values - criterion.threshold
+    return excess if criterion.direction == "above" else -excess
+
+
+def from_margin(criterion: Criterion, margin: Floats) -> Floats:
+    """The reverse of `to_margin`."""
+    return criterion.threshold + (margin if criterion.direction == "above" else -margin)
+
+
+def frozen_count(record: Record) -> int:
+    """How many of the samples, from the first, the reported map is made of."""
+    if record.audit is None or record.exhaustive:
+        return len(record.samples)
+    return sum(sample.id < record.audit.frozen for sample in record.samples)
+
+
+def embed(space: Space, points: Floats, category_gap: float = 2.0) -> Floats:
+    """Points on the unit cube, with different categories at least `category_gap` apart."""
+    category = [axis.kind == "category" for axis in space.axes]
+    return np.where(category, category_gap * points, space.to_unit(points))
+
+
+def find_rows(table: Floats, points: Floats) -> Indices:
+    """For each point the first equal row of `table`, or -1."""
+    found = np.full(len(points), -1, dtype=np.intp)
+    # Most points of a continuous space are ruled out here, without a look-up each.
+    possible = np.arange(len(points))
+    for column in range(points.shape[1]):
+        possible = possible[np.isin(points[possible, column], table[:, column])]
+    if len(possible):
+        rows = {tuple(row): index for index, row in reversed(list(enumerate(table.tolist())))}
+        found[possible] = [rows.get(tuple(point), -1) for point in points[possible].tolist()]
+    return found
+
+
+class CriticalMap:
+    """Says of any point whether it is critical. At a sample it says what the simulation did.
+
+    A margin is positive where the criterion holds, and NaN for a sample without a result.
+    """
+
+    def __init__(self, space: Space, x: Floats, margin: Floats) -> None:
+        self.space = space
+        self._x = x
+        self._margin = margin
+        self._known = ~np.isnan(margin)
+
+    @classmethod
+    def of(cls, record: Record, count: int | None = None) -> CriticalMap:
+        """The map of a campaign's first `count` samples, or of all."""
+        margin = to_margin(record.criterion, record.values[:count])
+        return cls(record.space.search_space, record.points[:count], margin)
+
+    @cached_property
+    def _classifier(self) -> Classifier:
+        return Classifier(self.space, self._x, self._margin, threshold=0.0, direction="above")
+
+    def margin(self, points: Floats) -> Floats:
+        """The estimated margin; NaN throughout if no sample has a result."""
+        if not self._known.any() or not len(points):
+            return np.full(len(points), np.nan)
+        rows = find_rows(self._x[self._known], points)
+        margin = self._margin[self._known][rows]
+        if (rows < 0).any():
+            margin[rows < 0] = self._classifier.value(points[rows < 0])
+        return margin
+
+    def critical(self, points: Floats) -> Bools:
+        """Where the map says that the criterion holds."""
+        return self.margin(points) > 0
+
+    def settled(self, points: Floats) -> Bools:
+        """Where a sample with a result lies at the very point."""
+        return find_rows(self._x[self._known], points) >= 0
+
+    def unknown(self, points: Floats) -> Bools:
+        """Where the nearest sample has no result, so that the map must not be read as safe."""
+        if not self._known.any() or self._known.all() or not len(points):
+            return np.full(len(points), not self._known.any())
+        return self._classifier.unknown(points) & ~self.settled(points)
+
+    def doubt(self, points: Floats) -> Floats:
+        """A guess at the chance that the map is wrong. It steers the audit and enters no figure."""
+        if not self._known.any():
+            return np.full(len(points), 0.5)
+        chance = self._classifier.probability(points)
+        return np.maximum(np.minimum(chance, 1 - chance), 0.25 * self.unknown(points))

@@ -1,0 +1,168 @@
+"""The connected critical regions of a campaign, each in words and with its telling cases."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from verify_scenario.analysis.arrays import Bools, Floats, Indices
+from verify_scenario.analysis.critical_map import CriticalMap, embed, frozen_count, to_margin
+from verify_scenario.analysis.rules import Rule, fit_rule
+from verify_scenario.analysis.survey import Patch, Survey
+from verify_scenario.spec.parameter import Parameter
+from verify_scenario.store.record import Record, Sample
+
+_PROBES = 2**15
+_SLOW_PROBES = 2**12  # where a point's validity is only known after resolving the template
+_MOST_REFINED = 20
+
+
+@dataclass(frozen=True)
+class Region:
+    """A connected part of the map's critical area, with at least one critical sample in it."""
+
+    number: int
+    """From 1, the largest first."""
+    share: float
+    """Of the valid space by volume, as the map has it. This is no probability."""
+    ranges: Mapping[str, tuple[float, float]]
+    """The least and greatest value of each numeric parameter."""
+    choices: Mapping[str, tuple[str, ...]]
+    """The choices that occur, for each of the other parameters."""
+    rule: Rule
+    entity: str | None
+    """The road user that most of its samples conflict with."""
+    found_by_audit: bool
+    """The search missed it, so its extent is a guess around very few samples."""
+    worst: Sample = field(repr=False)
+    typical: Sample = field(repr=False)
+    edge: tuple[Sample, Sample] | None = field(repr=False)
+    """The closest pair of a critical sample inside and an uncritical one outside."""
+    samples: tuple[Sample, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """The regions of a map, and the parameters by how much they matter."""
+
+    regions: tuple[Region, ...]
+    influence: Mapping[str, float]
+
+
+def chart_regions(record: Record, frozen: CriticalMap) -> Atlas:
+    """Divide the critical area, including what the audit found beyond the frozen map."""
+    margin = to_margin(record.criterion, record.values)
+    rows = np.flatnonzero(margin > 0)
+    if not len(rows):
+        return Atlas((), {})
+    searched = frozen_count(record)
+    surprised = not frozen.critical(record.points[rows[rows >= searched]]).all()
+    latest = CriticalMap.of(record) if surprised else None
+
+    def critical(points: Floats) -> Bools:
+        verdict = frozen.critical(points)
+        if latest:
+            verdict[~verdict] = latest.critical(points[~verdict])
+        return verdict
+
+    slow = record.space.template.has_inner_constraints
+    survey = Survey(frozen.space, critical, record.points[rows], _SLOW_PROBES if slow else _PROBES)
+    describer = _Describer(record, margin, searched)
+    labels = sorted(set(survey.labels.tolist()), key=survey.probes_in, reverse=True)
+    parts = []
+    for rank, label in enumerate(labels):
+        own = rows[survey.labels == label]
+        patch = survey.patch(label, describer.reach(own) if rank < _MOST_REFINED else None)
+        parts.append(describer.describe(own, patch))
+    parts.sort(key=lambda part: -part["share"])
+    names = (parameter.name for parameter in record.space.parameters)
+    influence = zip(names, survey.influence().tolist(), strict=True)
+    return Atlas(
+        tuple(Region(number=number, **part) for number, part in enumerate(parts, 1)),
+        dict(sorted(influence, key=lambda item: -item[1])),
+    )
+
+
+def severity(sample: Sample, margin: float) -> tuple[float, float]:
+    """Orders samples from mild to bad. All collisions have a TTC of 0, so their speed decides."""
+    return margin, float(np.nan_to_num(sample.metrics.get("impact_speed", 0.0)))
+
+
+class _Describer:
+    def __init__(self, record: Record, margin: Floats, searched: int) -> None:
+        from scipy.spatial import KDTree
+
+        self._record = record
+        self._margin = margin
+        self._searched = searched
+        self._u = embed(record.space.search_space, record.points)
+        self._others = np.flatnonzero(margin <= 0)
+        self._tree = KDTree(self._u[self._others])
+
+    def reach(self, own: Indices) -> float:
+        """How far a region may extend beyond its samples."""
+        return float(np.clip(self._tree.query(self._u[own[:50]])[0].max(), 1e-4, 0.5))
+
+    def describe(self, own: Indices, patch: Patch) -> dict[str, Any]:
+        """The fields of a region, but for its number."""
+        record, parameters = self._record, self._record.space.parameters
+        samples = tuple(record.samples[row] for row in own)
+        share = float(patch.weight[patch.member].sum())
+        # The samples count for a little, so that a region which no probe hit still gets a rule.
+        x = np.vstack([patch.x, record.points[own]])
+        slight = (share * 1e-6 or patch.weight.min(initial=1.0)) / len(own)
+        weight = np.concatenate([patch.weight, np.full(len(own), slight)])
+        member = np.concatenate([patch.member, np.ones(len(own), dtype=bool)])
+        columns = list(zip(parameters, x[member].T, strict=True))
+        centre = np.average(embed(record.space.search_space, x[member]), 0, weight[member])
+        central = own[np.argsort(np.linalg.norm(self._u[own] - centre, axis=1), kind="stable")]
+        worst = max(central, key=lambda row: severity(record.samples[row], self._margin[row]))
+        typical = self._typical(central, worst)
+        entities = Counter(sample.entity for sample in samples if sample.entity)
+        return {
+            "share": share,
+            "ranges": {p.name: _range(p, column) for p, column in columns if p.kind != "category"},
+            "choices": {
+                p.name: tuple(map(p.describe, np.unique(column)))
+                for p, column in columns
+                if p.kind == "category"
+            },
+            "rule": fit_rule(parameters, x, weight, member),
+            "entity": entities.most_common(1)[0][0] if entities else None,
+            "found_by_audit": bool(own.min() >= self._searched),
+            "worst": record.samples[worst],
+            "typical": record.samples[typical],
+            "edge": self._edge(own, taken=(worst, typical)),
+            "samples": samples,
+        }
+
+    def _typical(self, central: Indices, worst: int) -> int:
+        """Of the samples near the region's centre, the one of middling severity."""
+        near = central[central != worst][:5]
+        if not len(near):
+            return worst
+        return int(near[np.argsort(self._margin[near], kind="stable")[len(near) // 2]])
+
+    def _edge(self, own: Indices, taken: Sequence[int]) -> tuple[Sample, Sample] | None:
+        if not len(self._others):
+            return None
+        distance, nearest = self._tree.query(self._u[own])
+        best = np.lexsort((np.isin(own, taken), np.round(distance, 9)))[0]
+        return self._record.samples[own[best]], self._record.samples[self._others[nearest[best]]]
+
+
+def _range(parameter: Parameter, column: Floats) -> tuple[float, float]:
+    """The extent of a region, rounded outward to the digits that the map can tell."""
+    low, high = float(column.min()), float(column.max())
+    if parameter.kind != "real":
+        return low, high
+    span = parameter.high - parameter.low
+    digits = -math.floor(math.log10(min(span / 100, max((high - low) / 10, span / 1e4))))
+    scale = 10.0**digits
+    low, high = math.floor(low * scale) / scale, math.ceil(high * scale) / scale
+    return max(round(low, digits), parameter.low), min(round(high, digits), parameter.high)

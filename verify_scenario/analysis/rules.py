@@ -1,0 +1,172 @@
+"""A short rule for a region: the box, with round limits, that fits it best."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from verify_scenario.analysis.arrays import Bools, Floats, Indices
+from verify_scenario.openscenario.parameters import Value, spell
+from verify_scenario.spec.parameter import Parameter
+
+_MOST_PARAMETERS = 4
+_WORTH = 0.015  # of the F1 score: a limit that adds less is left out
+_MOST_NAMED = 4  # choices of a category that a rule spells out
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A region in words, and how well they describe it. Both figures are taken on the map."""
+
+    text: str
+    precision: float
+    """Of the space where the rule holds, the share that lies in the region."""
+    recall: float
+    """Of the region, the share where the rule holds."""
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def round_step(limit: float) -> float:
+    """The largest of 1, 2 and 5 times a power of ten that is at most `limit`."""
+    power = 10.0 ** math.floor(math.log10(limit))
+    return max((f * power for f in (2, 5) if f * power <= limit), default=power)
+
+
+def fit_rule(parameters: Sequence[Parameter], x: Floats, weight: Floats, member: Bools) -> Rule:
+    """The rule with the best F1 for the `member`s among points that each stand for `weight`."""
+    axes = [_Bins.of(p, column, member) for p, column in zip(parameters, x.T, strict=True)]
+    box = _Box(axes, weight, member)
+    box.improve()
+    box.simplify()
+    terms = [axis.text(kept) for axis, kept in zip(axes, box.kept, strict=True) if not kept.all()]
+    inside = box.inside()
+    hit = weight[inside & member].sum()
+    return Rule(
+        " and ".join(terms) or "any parameter values",
+        precision=float(hit / weight[inside].sum()),
+        recall=float(hit / weight[member].sum()),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Bins:
+    """One parameter, cut at the places where a rule may have a limit."""
+
+    parameter: Parameter
+    starts: Floats  # each bin's lower end, or its level
+    index: Indices  # of each point's bin
+
+    @classmethod
+    def of(cls, parameter: Parameter, column: Floats, member: Bools) -> _Bins:
+        if parameter.kind != "real":
+            return cls(parameter, *np.unique(column, return_inverse=True))
+        span = parameter.high - parameter.low
+        step = round_step(min(span / 40, max(float(np.ptp(column[member])) / 10, span / 2000)))
+        first, last = math.floor(parameter.low / step), math.ceil(parameter.high / step - 1e-9)
+        starts = np.arange(first, last) * step
+        return cls(parameter, starts, np.searchsorted(starts[1:], column, side="right"))
+
+    def best(self, gain: Floats) -> Bools:
+        """The bins with the greatest total gain, which are consecutive unless categories."""
+        totals = np.bincount(self.index, gain, len(self.starts))
+        if self.parameter.kind == "category":
+            return totals > 0
+        sums = np.concatenate([[0.0], np.cumsum(totals)])
+        end = int(np.argmax(sums - np.minimum.accumulate(sums)))
+        start = end - int(np.argmin(sums[end::-1]))
+        return (start <= np.arange(len(totals))) & (np.arange(len(totals)) < end)
+
+    def without_a_limit(self, kept: Bools) -> list[Bools]:
+        """The ways to drop one of the limits of `kept`."""
+        if self.parameter.kind == "category":
+            options = [np.ones_like(kept)]
+        else:
+            options = [np.maximum.accumulate(kept), np.maximum.accumulate(kept[::-1])[::-1]]
+        return [option for option in options if (option != kept).any()]
+
+    def text(self, kept: Bools) -> str:
+        name, kind = self.parameter.name, self.parameter.kind
+        if kind == "category":
+            return _choices(self.parameter, self.starts[kept], self.starts[~kept])
+        first, last = np.flatnonzero(kept)[[0, -1]]
+        sign = "" if kind == "real" else "="
+        low = f"{self.starts[first] + 0.0:.12g}"
+        if kind != "real" and first == last:
+            return f"{name} == {low}"
+        if kept[-1]:
+            return f"{name} >{sign} {low}"
+        upper = f"{name} <{sign} {self.starts[last + (kind == 'real')] + 0.0:.12g}"
+        return upper if kept[0] else f"{low} <{sign} {upper}"
+
+
+def _choices(parameter: Parameter, kept: Floats, dropped: Floats) -> str:
+    inside, outside = ([parameter.values(level) for level in part] for part in (kept, dropped))
+    for position, name in enumerate(parameter.names):
+        ours, theirs = (
+            list(dict.fromkeys(c[position] for c in part)) for part in (inside, outside)
+        )
+        if set(ours) & set(theirs) or min(len(ours), len(theirs)) > _MOST_NAMED:
+            continue
+        if len(theirs) < len(ours):
+            return " and ".join(f"{name} != {_literal(value)}" for value in theirs)
+        either = " or ".join(f"{name} == {_literal(value)}" for value in ours)
+        return either if len(ours) == 1 else f"({either})"
+    if len(inside) > _MOST_NAMED:
+        return f"{parameter.name} is one of {len(inside)} choices"
+    return f"{parameter.name} is {' or '.join(f'({parameter.describe(level)})' for level in kept)}"
+
+
+def _literal(value: Value) -> str:
+    if isinstance(value, str):
+        return f'"{value}"' if "'" in value else f"'{value}'"
+    return spell(value)
+
+
+class _Box:
+    """The bins that a rule keeps on each axis, at first those that hold any of the region."""
+
+    def __init__(self, axes: Sequence[_Bins], weight: Floats, member: Bools) -> None:
+        self._axes = axes
+        self._weight = weight
+        self._own = weight * member
+        self.kept = [axis.best(np.where(member, 1.0, 0.0)) for axis in axes]
+
+    def inside(self, ignoring: int | None = None) -> Bools:
+        inside = np.ones(len(self._weight), dtype=bool)
+        for number, (axis, kept) in enumerate(zip(self._axes, self.kept, strict=True)):
+            if number != ignoring and not kept.all():
+                inside &= kept[axis.index]
+        return inside
+
+    def _f1(self, inside: Bools) -> float:
+        return float(2 * (self._own @ inside) / (self._own.sum() + self._weight @ inside))
+
+    def improve(self) -> None:
+        """Move one axis's limits at a time. For a given F1, each point's gain is a constant."""
+        for _ in range(4):
+            for number, axis in enumerate(self._axes):
+                gain = 2 * self._own - self._f1(self.inside()) * self._weight
+                best = axis.best(gain * self.inside(ignoring=number))
+                if best.any():
+                    self.kept[number] = best
+
+    def simplify(self) -> None:
+        """Drop the limits that add least."""
+        while True:
+            options = []
+            for number, axis in enumerate(self._axes):
+                others = self.inside(ignoring=number)
+                for kept in axis.without_a_limit(self.kept[number]):
+                    options.append((self._f1(others & kept[axis.index]), number, kept))
+            if not options:
+                return
+            f1, number, kept = max(options, key=lambda option: option[0])
+            short = sum(not each.all() for each in self.kept) <= _MOST_PARAMETERS
+            if short and f1 < self._f1(self.inside()) * (1 - _WORTH):
+                return
+            self.kept[number] = kept

@@ -1,0 +1,208 @@
+"""What a result says, in sentences. The terminal and every report use the same ones."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from verify_scenario.analysis.estimate import RECALL_GOAL, Estimate
+from verify_scenario.analysis.figures import bounds, counted, percent, quantity
+
+if TYPE_CHECKING:
+    from verify_scenario.analysis.regions import Region
+    from verify_scenario.analysis.result import Result
+    from verify_scenario.store.record import Record, Sample
+
+_MOST_WARNINGS = 5
+
+
+def verdict(result: Result) -> str:
+    """The outcome in one sentence. It never says "safe"."""
+    record, counts, estimate = result.record, result.counts, result.estimate
+    criterion = record.criterion.text
+    if counts.total == counts.failed:
+        return "No simulation gave a result, so nothing is known about this scenario."
+    if counts.critical:
+        text = (
+            f"Critical cases found: {criterion} in {counted(len(result.regions), 'region')}, "
+            f"covering {'' if record.exhaustive else 'about '}"
+            f"{percent(min(sum(region.share for region in result.regions), 1.0))} "
+            "of the parameter space"
+        )
+    elif estimate and estimate.exact and not counts.failed:
+        text = f"No critical case ({criterion}) in any of the {counts.total:,} valid combinations"
+    else:
+        ran = counted(counts.total - counts.failed, "simulation")
+        text = f"No critical case ({criterion}) was found in {ran}"
+        if estimate:
+            limit = percent(estimate.critical_probability.high, math.ceil)
+            confidence = "" if estimate.exact else ", with 95 % confidence"
+            text += f"; the probability of one is at most {limit}{confidence}"
+        else:
+            text += ", which does not show that there is none"
+    gaps = [
+        *(["the campaign is incomplete"] if not record.complete else []),
+        *([f"{counted(counts.failed, 'simulation')} failed"] if counts.failed else []),
+        *([f"the time limit cut off {counted(counts.cut_off, 'run')}"] if counts.cut_off else []),
+    ]
+    return f"{text}; {' and '.join(gaps)}." if gaps else f"{text}."
+
+
+def outcome(record: Record, sample: Sample) -> str:
+    """A sample's value of the criterion, such as "min_ttc 0.31 s"."""
+    criterion = record.criterion
+    return f"{criterion.quantity} {quantity(sample.value, criterion.unit, criterion.threshold)}"
+
+
+def place(record: Record, sample: Sample) -> str:
+    """A sample's varied parameters."""
+    return ", ".join(
+        f"{parameter.name} = {parameter.describe(coordinate)}"
+        for parameter, coordinate in zip(record.space.parameters, sample.point, strict=True)
+    )
+
+
+def region_line(record: Record, region: Region) -> str:
+    """A region in one line."""
+    entity = f" with {region.entity}" if region.entity else ""
+    origin = ", found by the audit alone" if region.found_by_audit else ""
+    return (
+        f"Region {region.number} ({percent(region.share)} of the space{origin}): {region.rule}; "
+        f"worst {outcome(record, region.worst)}{entity} (sample {region.worst.id})."
+    )
+
+
+def measured(result: Result) -> str | None:
+    """The score against a ground truth, if there is one."""
+    coverage = result.coverage
+    if coverage is None:
+        return None
+    source = coverage.truth.source
+    if math.isnan(coverage.f2):
+        return f"No point of the ground truth ({source}) has a result, so nothing was measured."
+    if not coverage.tp + coverage.fn:
+        alarms = counted(coverage.fp, "false alarm")
+        return f"Measured against the {source}: it has no critical point; the map has {alarms}."
+    return (
+        f"Measured against the {source}: F2 {coverage.f2:.3f}, recall {coverage.recall:.3f}, "
+        f"precision {coverage.precision:.3f}."
+    )
+
+
+def estimated(result: Result) -> str:
+    """The audit's figures, or why there are none."""
+    estimate = result.estimate
+    if estimate is None:
+        return no_estimate(result.record)
+    chance = estimate.critical_probability
+    if estimate.exact:
+        figure = f"{bounds(chance)}, depending on the failed runs" if chance.width else None
+        return (
+            "Every valid combination was simulated, so the figures are exact: the probability of "
+            f"a critical case is {figure or percent(chance.value)}."
+        )
+    figures = {
+        "recall": estimate.recall,
+        "precision": estimate.precision,
+        "probability of a critical case": chance,
+    }
+    parts = [
+        f"{name} {percent(figure.value)} ({bounds(figure)})"
+        for name, figure in figures.items()
+        if not math.isnan(figure.value)
+    ]
+    audit = counted(estimate.samples, "random sample")
+    return f"Estimated from an audit of {audit}, with 95 % intervals: {', '.join(parts)}."
+
+
+def is_uniform(record: Record) -> bool:
+    """Whether the spec gives no parameter a distribution of its own."""
+    return not any(p.distribution or p.weights for p in record.space.parameters)
+
+
+def no_estimate(record: Record) -> str:
+    """Why a campaign has no estimate."""
+    if record.provenance.method == "grid":
+        return "A grid has no audit, so there is no estimate of what lies between its points."
+    why = "No audit was run" if record.complete else "The audit has not been finished"
+    return f"{why}, so there is no estimate of what the map misses, nor of a probability."
+
+
+def advice(result: Result) -> str | None:
+    """What it would take to narrow the intervals, where they are too wide for a claim."""
+    findings = result.audit
+    if findings is None or findings.estimate.recall.low >= RECALL_GOAL:
+        return None
+    now, then = findings.estimate, findings.outlook
+    if then is None:
+        return "The failed runs keep the intervals wide. More simulations will not narrow them."
+    if then.recall.low >= RECALL_GOAL:
+        gain = f"show a recall of at least {percent(RECALL_GOAL)}"
+    elif not result.counts.critical:
+        gain = f"lower the bound to {percent(then.critical_probability.high, math.ceil)}"
+    else:
+        gain = f"narrow the probability to {bounds(then.critical_probability)}"
+    text = f"A new audit of about {then.samples:,} simulations would {gain}, {_proviso(now)}"
+    share = result.record.setup.search.audit
+    if share > 0:
+        budget = max(math.ceil(then.samples / share), result.counts.total + then.samples)
+        step = 10 ** max(int(math.log10(budget)) - 1, 0)
+        budget = math.ceil(budget / step) * step
+        text += f": run again with --budget {budget} ({budget - result.counts.total:,} more)"
+    return f"{text}."
+
+
+def _proviso(estimate: Estimate) -> str:
+    return "if it finds misses at the same rate" if estimate.misses else "if it too finds no miss"
+
+
+def warnings(result: Result) -> list[str]:
+    """All that limits the result, the gravest first."""
+    record, counts = result.record, result.counts
+    lines = []
+    if not record.complete:
+        lines.append(
+            f"The campaign is incomplete: it stopped after {counted(counts.total, 'simulation')}. "
+            "Run the same command again to continue."
+        )
+    if counts.failed:
+        first = next(sample for sample in record.samples if sample.critical is None)
+        lines.append(
+            f"{counts.failed:,} of {counted(counts.total, 'simulation')} failed or timed out. "
+            f"They are unknown, not safe. The first is sample {first.id}: {cause(first)}"
+        )
+    if counts.cut_off:
+        lines.append(
+            f"max_time ({record.provenance.max_time:g} s) cut off {counted(counts.cut_off, 'run')} "
+            "while the ego was still closing on something. A longer run may be critical: "
+            "raise max_time."
+        )
+    if result.audit and (misses := len(result.audit.misses)):
+        lines.append(
+            f"The audit found {counted(misses, 'critical case')} outside the map's critical area. "
+            f"{'It is' if misses == 1 else 'They are'} included in the regions."
+        )
+    if (coverage := result.coverage) and coverage.unknown:
+        lines.append(
+            f"No result for {counted(coverage.unknown, 'point')} of the ground truth, "
+            "which the scores leave out."
+        )
+    if coverage and coverage.truth.cut_off:
+        lines.append(
+            f"max_time cut off {counted(coverage.truth.cut_off, 'run')} of the ground truth while "
+            "the ego was still closing on something."
+        )
+    lines += record.notes
+    raised = Counter(text for sample in record.samples for text in set(sample.warnings))
+    ranked = sorted(raised.items(), key=lambda item: (-item[1], item[0]))
+    lines += [f"In {counted(count, 'run')}: {text}" for text, count in ranked[:_MOST_WARNINGS]]
+    if len(ranked) > _MOST_WARNINGS:
+        lines.append(f"Runs gave {counted(len(ranked) - _MOST_WARNINGS, 'other warning')}.")
+    return lines
+
+
+def cause(sample: Sample) -> str:
+    """Why a sample has no result, in one line."""
+    line = next(iter(sample.error.strip().splitlines()), sample.status)
+    return line if len(line) <= 300 else f"{line[:300]}..."
