@@ -42,17 +42,23 @@ def cut_in() -> ElementTree.Element:
     """A car from the left and a lorry from the right both move into the ego's lane."""
     init = xosc.Init()
     _place(init, "Ego", xosc.LanePosition(START, 0, MIDDLE, 0), "$Ego_Velocity")
-    _place(init, "V1", xosc.RelativeLanePosition(1, "Ego", ds=40), "$V1_Velocity")
+    _place(init, "V1", xosc.RelativeLanePosition(1, "Ego", ds=42), "$V1_Velocity")
     _place(init, "V2", xosc.RelativeLanePosition(-1, "Ego", ds="$V2_Distance"), "$V2_Velocity")
     # The conditions that name the ego are the look in the mirror: a short gap is enough for both.
     cuts_in = _event(
         "V1CutsIn",
         _lane_change(seconds=2.5),
-        _ahead("V2", "V1", metres=25),
-        _ahead("Ego", "V1", metres=4),
+        _after(2),
+        _before(2.5),
+        _ahead("V2", "V1", metres=3),
+        _ahead("Ego", "V1", metres=3),
     )
     pulls_out = _event(
-        "V2PullsOut", _lane_change(seconds=3.5), _after(6.5), _ahead("Ego", "V2", metres=4)
+        "V2PullsOut",
+        _lane_change(seconds=3),
+        _after(5.5),
+        _ahead("V2", "V1", metres=10),
+        _ahead("Ego", "V2", metres=10),
     )
     return _scenario(
         "Cut-in from both sides",
@@ -60,7 +66,7 @@ def cut_in() -> ElementTree.Element:
         {"Ego": _car("ego"), "V1": _car("car"), "V2": _lorry()},
         init,
         {"V1": cuts_in, "V2": pulls_out},
-        ends=[_after(14, "stop")],
+        ends=[_after(10, "stop")],
     )
 
 
@@ -116,6 +122,11 @@ def _lane_change(seconds: float) -> Part:
 def _after(seconds: float, point: str = "start") -> Part:
     reached = xosc.SimulationTimeCondition(seconds, xosc.Rule.greaterOrEqual)
     return xosc.ValueTrigger(f"After{seconds:g}s", 0, xosc.ConditionEdge.none, reached, point)
+
+
+def _before(seconds: float) -> Part:
+    early = xosc.SimulationTimeCondition(seconds, xosc.Rule.lessThan)
+    return xosc.ValueTrigger(f"Before{seconds:g}s", 0, xosc.ConditionEdge.none, early)
 
 
 def _ahead(follower: str, leader: str, metres: float) -> Part:

@@ -24,21 +24,24 @@ class Cockpit:
     def drive(self, time: float, step: float, bodies: list[Body]) -> None:
         """Let the driver decide the coming step, given the entities that are present."""
         ego, place = self._ego, self._ego.place
-        if self._request:  # from Init, where the speed that it refers to may be set after it
-            self._take_request(self._request)
+        if self._request:
+            entities = self._world.entities
+            self._requested_speed = target_speed(self._request, lambda name: entities[name].speed)
+            self._request = None
         self._pose = None
         if not (self._active and ego.present):
             return
         ego.driven = True
         reverse = (ego.speed or self._requested_speed) < 0
         beyond = ego.steered and ego.at_road_end
+        own = bodies.pop([body.name for body in bodies].index(ego.name))
         observation = Observation(
             time,
             step,
-            next(body for body in bodies if body.name == ego.name),
+            own,
             ego.speed,
             self._requested_speed,
-            tuple([body for body in bodies if body.name != ego.name]),
+            tuple(bodies),
             None if beyond else lane_at(place.road, place.s, place.t, place.heading, reverse),
         )
         ego.speed, self._pose = self._driver.advance(observation)
@@ -51,17 +54,17 @@ class Cockpit:
             ego.place = in_world(self._world.roads.values(), *self._pose, ego.place)
             ego.moved = True
 
+    @property
+    def warnings(self) -> list[str]:
+        """What a user should know of the finished run."""
+        idle = "The run ended before the scenario activated the ego's controller: no driver drove."
+        return [] if self._driver.steps else [idle]
+
     def _overhear(self, action: Node, actor: Entity) -> None:
         if actor is not self._ego:
             return
         if action in self._handover.activations:
             self._active = True
+            actor.driven = self._world.time > 0  # what <Init> does is never cut short
         elif action in self._handover.speed_actions:
             self._request = action
-            if self._world.time:
-                self._take_request(action)
-
-    def _take_request(self, action: Node) -> None:
-        entities = self._world.entities
-        self._requested_speed = target_speed(action, lambda name: entities[name].speed)
-        self._request = None

@@ -120,10 +120,24 @@ def _collision(node: Node, world: World) -> _EntityTest:
     else:
         kind = KINDS[target.text("type")]
         others = [entity for entity in world.entities.values() if entity.kind == kind]
-    return lambda entity: any(
-        other is not entity and other.present and touching(box_of(entity), box_of(other))
-        for other in others
-    )
+
+    def test(entity: Entity) -> bool:
+        here = entity.place
+        for other in others:
+            there = other.place
+            near = (
+                math.hypot(there.x - here.x, there.y - here.y) <= entity.reach + other.reach + TINY
+            )
+            if (
+                near
+                and other is not entity
+                and other.present
+                and touching(box_of(entity), box_of(other))
+            ):
+                return True
+        return False
+
+    return test
 
 
 def _component(direction: str, x: float, y: float, frame: Place) -> float:

@@ -105,7 +105,6 @@ class SpeedProfile(Action):
 
     def __init__(self, node: Node, entity: Entity, world: World) -> None:
         self._entity = entity
-        self._reference = world.entity(node) if "entityRef" in node.attributes else None
         node.require("SpeedProfileEntry")
         self._entries = []
         for entry in node.findall("SpeedProfileEntry"):
@@ -117,11 +116,10 @@ class SpeedProfile(Action):
             self._entries.append((entry.number("time"), entry.number("speed")))
 
     def start(self) -> None:
-        base = self._reference.speed if self._reference else 0.0
         self._elapsed = 0.0
         self._points = [(0.0, self._entity.speed)]
         for duration, speed in self._entries:
-            self._points.append((self._points[-1][0] + duration, base + speed))
+            self._points.append((self._points[-1][0] + duration, speed))
 
     def step(self, step: float) -> bool:
         self._elapsed += step

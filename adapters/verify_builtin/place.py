@@ -41,7 +41,9 @@ class Place(NamedTuple):
 
     def stretch(self, distance: float) -> float:
         """The change of s that a distance ahead amounts to: the outer lane of a bend is longer."""
-        return self.sense * distance / max(1 - self.curvature * self.t, NO_WIDTH)
+        if self.curvature:
+            distance /= max(1 - self.curvature * self.t, NO_WIDTH)
+        return distance if math.cos(self.yaw) >= 0 else -distance
 
 
 def in_lane(road: Road, s: float, lane: int, offset: float, yaw: float) -> Place:
@@ -95,14 +97,20 @@ def slide(place: Place, ds: float) -> Place:
 
     Where the lane ends, the nearest drivable one takes its part.
     """
-    road, lane, offset = place.road, place.lane, place.offset
-    s = min(max(place.s + ds, 0.0), road.length)
+    _, _, _, road, s, t, lane, offset, yaw, _ = place
+    s += ds
+    if not 0 <= s <= road.length:
+        s = min(max(s, 0.0), road.length)
+    if road.uniform:  # what most entities do in most steps, so it is spared every look-up
+        x, y, course, curvature = road.frame(s)
+        x, y = x - t * math.sin(course), y + t * math.cos(course)
+        return Place._make((x, y, course + yaw, road, s, t, lane, offset, yaw, curvature))
     if len(road.sections) > 1:
         lane = _follow_links(place, s)
     section = road.section(s)
     if lane and section.strips(s)[lane].width < NO_WIDTH:
-        lane, offset = section.nearest(s, place.t, side=lane), 0.0
-    return in_lane(road, s, lane, offset, place.yaw)
+        lane, offset = section.nearest(s, t, side=lane), 0.0
+    return in_lane(road, s, lane, offset, yaw)
 
 
 def _follow_links(place: Place, s: float) -> int:

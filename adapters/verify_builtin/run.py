@@ -63,7 +63,7 @@ class Run:
                 rows += row
                 present.append(entity.present)
                 if cockpit and entity.present:
-                    bodies.append(Body(entity.name, *row))
+                    bodies.append(Body._make((entity.name, *row)))
             if self._over or storyboard.is_over():
                 break
             if index == last:
@@ -75,6 +75,8 @@ class Run:
             if cockpit:
                 cockpit.steer()
             world.finish_step(step)
+        if cockpit:
+            world.warnings += cockpit.warnings
         trace = self._trace(entities, rows, present)
         return Outcome(trace, ending, warnings=tuple(self.warnings))
 

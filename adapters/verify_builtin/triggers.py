@@ -40,7 +40,10 @@ class _Condition:
             return value
         if value != self._latest:
             self._latest = value
-            self._pending.append((time + self.delay, value))
+            if self._pending and self._pending[-1][0] == time + self.delay:
+                self._pending.pop()  # time 0 is looked at twice, and the second look counts
+            else:
+                self._pending.append((time + self.delay, value))
         pulse = False
         while self._pending and self._pending[0][0] < time + TINY:
             self._delayed = self._pending.popleft()[1]

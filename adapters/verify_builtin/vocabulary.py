@@ -31,7 +31,7 @@ def _form(attributes: str = "", children: str = "", /, **limited: Collection[str
 
 
 _FALSE = ("false", "0")
-_SYSTEMS = ("entity", "road", "lane")
+_SYSTEMS = ("entity", "road")
 _DIRECTIONS = ("longitudinal", "lateral")
 _MEASURED = {
     "rule": RULES,
@@ -48,7 +48,7 @@ _DYNAMICS = _form(
 _TRIGGER = _form("", "ConditionGroup*")
 _BODY = "ParameterDeclarations BoundingBox Properties"
 
-#: Elements whose content has no bearing on motion, or has been resolved already.
+#: Elements whose content needs no check: it moves nothing, or has been resolved already.
 INERT = frozenset(
     {
         *("FileHeader", "ParameterDeclarations", "VariableDeclarations", "MonitorDeclarations"),
@@ -127,7 +127,7 @@ FORMS: dict[str, _Form] = {
     "RelativeTargetSpeed": _form(
         "entityRef value continuous", speedTargetValueType=("delta", "factor")
     ),
-    "SpeedProfileAction": _form("entityRef", "SpeedProfileEntry*", followingMode=("position",)),
+    "SpeedProfileAction": _form("", "SpeedProfileEntry*", followingMode=("position",)),
     "SpeedProfileEntry": _form("speed time"),
     "LongitudinalDistanceAction": _form(
         "entityRef distance timeGap freespace continuous",

@@ -37,6 +37,12 @@ class Entity:
         size, center = body.require("BoundingBox/Dimensions"), body.require("BoundingBox/Center")
         self.length, self.width = size.number("length"), size.number("width")
         self.center_x, self.center_y = center.number("x"), center.number("y")
+        if axle := body.find("Axles/RearAxle"):  # the reference point is on it, wherever it is
+            self.center_x -= axle.number("positionX", 0.0)
+        #: No part of the box is further than this from the reference point.
+        self.reach = math.hypot(
+            abs(self.center_x) + self.length / 2, abs(self.center_y) + self.width / 2
+        )
         self.max_speed, self.max_acceleration, self.max_deceleration = (
             _limit(body.find("Performance"), name, default)
             for name, default in zip(

@@ -25,8 +25,22 @@ class Piece(Protocol):
 
 
 @dataclass(frozen=True)
+class Line:
+    """A straight line."""
+
+    x: float
+    y: float
+    heading: float
+
+    def frame(self, distance: float) -> Frame:
+        heading = self.heading
+        x, y = self.x + distance * math.cos(heading), self.y + distance * math.sin(heading)
+        return x, y, heading, 0.0
+
+
+@dataclass(frozen=True)
 class Arc:
-    """A curve of constant curvature; a straight line where that is zero."""
+    """A curve of constant curvature."""
 
     x: float
     y: float

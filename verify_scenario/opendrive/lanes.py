@@ -72,7 +72,7 @@ class Section:
 
     def strips(self, s: float) -> Mapping[int, Strip]:
         """Every lane by its id, with the centre lane as 0."""
-        return self._fixed_strips or self._stack(s)
+        return self.fixed_strips or self._stack(s)
 
     def nearest(self, s: float, t: float, side: int = 0) -> int:
         """The drivable lane that holds t, or else the one whose centre is closest, or else 0.
@@ -97,7 +97,8 @@ class Section:
         return sorted((lane.id for lane in self.lanes.values() if lane.drivable), reverse=True)
 
     @cached_property
-    def _fixed_strips(self) -> Mapping[int, Strip] | None:
+    def fixed_strips(self) -> Mapping[int, Strip] | None:
+        """The lanes, if they are the same all along the section."""
         profiles = [self.offset, *(lane.width for lane in self.lanes.values())]
         fixed = all(
             profile.constant and (not profile.starts or profile.starts[0] <= self.start)

@@ -13,9 +13,13 @@ def lane_at(road: Road, s: float, t: float, heading: float, reverse: bool) -> La
     """The lane that holds (s, t), for an ego that points along `heading`; None off the road."""
     section = road.section(s)
     strips = section.strips(s)
-    for lane, (center, slope, width) in strips.items():  # noqa: B007
-        if abs(t - center) <= width / 2 and width > NO_WIDTH:
+    side = 1 if t > strips[0].center else -1
+    lane = side
+    while lane in strips:
+        center, slope, width = strips[lane]
+        if side * (t - center) <= width / 2 and width > NO_WIDTH:
             break
+        lane += side
     else:
         return None
     _, _, course, curvature = road.frame(s)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 
 from verify_scenario.errors import UnsupportedError
-from verify_scenario.opendrive.geometry import Arc, Piece, Spiral
+from verify_scenario.opendrive.geometry import Arc, Line, Piece, Spiral
 from verify_scenario.opendrive.lanes import Lane, Profile, Section
 from verify_scenario.opendrive.road import Road
 from verify_scenario.openscenario.node import Node
@@ -127,8 +127,10 @@ def _piece(node: Node) -> Piece:
         )
     shape = shapes[0]
     start = node.number("x"), node.number("y"), node.number("hdg")
-    if shape.tag != "spiral":
-        return Arc(*start, shape.number("curvature") if shape.tag == "arc" else 0.0)
+    if shape.tag == "line":
+        return Line(*start)
+    if shape.tag == "arc":
+        return Arc(*start, shape.number("curvature"))
     first, last, length = shape.number("curvStart"), shape.number("curvEnd"), node.number("length")
     if max(abs(first), abs(last)) * length > _MAX_SPIRAL_TURN:
         raise shape.error(

@@ -69,6 +69,11 @@ class Road:
         return s, t
 
     @cached_property
+    def uniform(self) -> bool:
+        """Whether every lane keeps its width and its t from end to end."""
+        return len(self.sections) == 1 and self.sections[0].fixed_strips is not None
+
+    @cached_property
     def _section_starts(self) -> list[float]:
         return [section.start for section in self.sections]
 
