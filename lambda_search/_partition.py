@@ -107,6 +107,10 @@ def _latent_action(z: Floats, merit: Floats, weight: Floats) -> Floats:
     spread[spread < 1e-12] = np.inf
     table = (table - mean) / spread
     plane = _linear_svm(table[:, :-1], _two_means(table, weight), weight)
+    side = table[:, :-1] @ plane[:-1] + plane[-1] > 0
+    if side.all() or not side.any():
+        # One cluster surrounds the other. A cut through the middle lets the children try again.
+        plane[-1] = 0
     normal = plane[:-1] / spread[:-1]
     return np.append(normal, plane[-1] - normal @ mean[:-1])
 

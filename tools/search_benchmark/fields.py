@@ -78,7 +78,7 @@ def crossing(u: Floats) -> Floats:
     walk, start, delay = 0.8 + 2.2 * u[:, 2], 2 + 8 * u[:, 3], 0.4 + 0.9 * u[:, 4]
     braking = 6 + 2 * (u[:, 5:].mean(axis=1) if u.shape[1] > 5 else 0.5)
     on_course = np.abs(start - walk * gap / speed) < 1.3
-    left = gap - speed * (delay + 0.35 * start / walk) - speed**2 / (2 * braking)
+    left = gap - speed * (delay + 0.05 * start / walk) - speed**2 / (2 * braking)
     return np.where(on_course, np.maximum(0, 0.5 + left / speed), np.inf)
 
 
