@@ -42,7 +42,7 @@ def read_truth(source: Path, record: Record) -> Truth:
             "Check that it is of the same scenario, in the same units.",
             shown(source),
         )
-    if not valid.sum() == len(entries):
+    if valid.sum() != len(entries):
         _log.warning(
             "%d of the truth's %d points are outside the run's space or invalid, and are left out.",
             len(entries) - valid.sum(),

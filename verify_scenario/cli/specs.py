@@ -93,7 +93,8 @@ def _as_data(checked: Checked) -> dict[str, Any]:
 def _as_lines(checked: Checked) -> list[str]:
     space, setup = checked.loaded.space, checked.loaded.job.setup
     lines = [
-        f"{setup.spec_file} is valid: ego {setup.ego}, driver {setup.driver.name}, critical where {setup.critical}."
+        f"{setup.spec_file} is valid: ego {setup.ego}, driver {setup.driver.name}, "
+        f"critical where {setup.critical}."
     ]
     for parameter in (p for p in space.parameters if not p.is_fixed):
         span = f"{parameter.low:g} to {parameter.high:g}"

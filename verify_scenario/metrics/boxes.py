@@ -42,7 +42,7 @@ class Boxes:
     def corners(self) -> Vectors:
         """The four corners, along a new first axis."""
         a, b = self.half_length, 1j * self.half_width
-        return self.center + self.forward * np.stack([a + b, a - b, -a - b, -a + b])
+        return np.asarray(self.center + self.forward * np.stack([a + b, a - b, -a - b, -a + b]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,13 +57,12 @@ def _parameterize_paths(trees: list[Element], assignments: list[dict[str, str]])
 
 
 def _suite(case: Element, assignments: list[dict[str, str]], note: str) -> Element:
-    original = case.find("FileHeader")
-    known = {} if original is None else dict(original.attrib)
+    known = next(case.iterchildren("FileHeader"), case)
     root = etree.Element("OpenSCENARIO")
-    minor = str(known.get("revMinor", "1"))
+    minor = known.get("revMinor", "1")
     header = {
         "author": "verify-scenario",
-        "date": str(known.get("date", "1970-01-01T00:00:00")),
+        "date": known.get("date", "1970-01-01T00:00:00"),
         "description": f"Regression suite. {note}",
         "revMajor": "1",
         "revMinor": "1" if minor == "0" else minor,  # distributions came with 1.1

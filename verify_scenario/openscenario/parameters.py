@@ -61,7 +61,25 @@ def referenced(text: str) -> frozenset[str]:
         return frozenset([text[1:].rstrip()])
     if not text.rstrip().endswith("}"):
         raise InputError(f"'{text}' does not end in '}}'", "Write it as ${...}.")
+    if (terms := _joined_terms(text)) and not all(map(_is_operand, terms)):
+        return frozenset(term[1:] for term in terms if is_reference(term))
     return parse_expression(text.rstrip()[2:-1]).names
+
+
+@functools.lru_cache(maxsize=4096)
+def _joined_terms(text: str) -> tuple[str, ...]:
+    """The terms of `${a + b + ...}`, which esmini joins as text unless all are numbers."""
+    terms = tuple(term.strip() for term in text.rstrip()[2:-1].split("+"))
+    is_plain = all(re.fullmatch(r"\$\w+|[\w./]+", term) for term in terms)
+    is_number_cut = any(re.fullmatch(r"[\d.]+[eE]", term) for term in terms)
+    is_division = any(re.fullmatch(r"(pi|[\d.]+)(/(pi|[\d.]+))+", term) for term in terms)
+    return terms if len(terms) > 1 and is_plain and not (is_number_cut or is_division) else ()
+
+
+def _is_operand(term: Any) -> bool:
+    if isinstance(term, np.ndarray):
+        return term.dtype != object or all(map(_is_operand, set(term.tolist())))
+    return not isinstance(term, str) or is_reference(term) or is_number(term) or term == "pi"
 
 
 def evaluate(text: str, scope: Mapping[str, Any]) -> Any:
@@ -70,6 +88,9 @@ def evaluate(text: str, scope: Mapping[str, Any]) -> Any:
         return text
     names = referenced(text)
     if text[1] == "{":
+        terms = [evaluate(term, scope) for term in _joined_terms(text)]
+        if not all(map(_is_operand, terms)):
+            return np.frompyfunc(lambda *parts: "".join(map(spell, parts)), len(terms), 1)(*terms)
         return parse_expression(text.rstrip()[2:-1])(scope)
     (name,) = names
     if name not in scope:
@@ -148,6 +169,14 @@ class Declaration:
             raise self._misfit(text, f"a whole number from {low} to {high}")
         return int(number)
 
+    def admit(self, value: Value) -> Value:
+        """Like `coerce`, but a word passes. Catalogs declare some as numbers, to no effect.
+
+        It is refused wherever it is then used as a number.
+        """
+        is_word = isinstance(value, str) and value.isalpha()
+        return value if is_word and self.numeric else self.coerce(value)
+
     def _misfit(self, text: str, wanted: str) -> InputError:
         return InputError(
             f"'{self.name}' is of type {self.type} and cannot be '{text}'", f"Give {wanted}."
@@ -185,31 +214,31 @@ def _read_rule(node: Node) -> tuple[str, str]:
 
 
 def read_declarations(parent: Node) -> tuple[Declaration, ...]:
-    """The declarations of a scenario, or of an element with parameters of its own."""
-    found: dict[str, Declaration] = {}
-    for node in parent.findall("ParameterDeclarations/ParameterDeclaration"):
-        declaration = Declaration.read(node)
-        if declaration.name in found:
-            raise node.error(
-                f"'{declaration.name}' is declared twice, first on line "
-                f"{found[declaration.name].node.line}",
-                "Remove one.",
-            )
-        found[declaration.name] = declaration
-    return tuple(found.values())
+    """The declarations of a scenario, or of an element with parameters of its own.
+
+    A name may be declared twice, as in esmini's own vehicle catalog. The later one then holds.
+    """
+    nodes = parent.findall("ParameterDeclarations/ParameterDeclaration")
+    return tuple(map(Declaration.read, nodes))
 
 
 def bind(
-    declarations: Sequence[Declaration], values: Mapping[str, Value], outer: Mapping[str, Value]
+    declarations: Sequence[Declaration],
+    values: Mapping[str, Value],
+    outer: Mapping[str, Value] | None = None,
 ) -> dict[str, Value]:
-    """The scope in which `values` replace defaults and derived parameters are worked out."""
-    scope = dict(outer)
+    """The scope in which `values` replace defaults and derived parameters are worked out.
+
+    `outer` is the enclosing scope, which the template's own declarations do not have.
+    """
+    scope = dict(outer or {})
+    convert = Declaration.coerce if outer is None else Declaration.admit
     for declaration in declarations:
         value = values.get(declaration.name, declaration.default)
         try:
             if isinstance(value, str):
                 value = evaluate(value, scope)
-            scope[declaration.name] = declaration.coerce(value)
+            scope[declaration.name] = convert(declaration, value)
         except InputError as error:
             raise error.at(declaration.node.file, declaration.node.line) from None
     return scope

@@ -153,7 +153,7 @@ class Resolver:
                     suggest(name, declared),
                 )
             try:
-                values[name] = declared[name].coerce(attribute(assignment, "value", scope))
+                values[name] = declared[name].admit(attribute(assignment, "value", scope))
             except InputError as error:
                 raise error.at(assignment.file, assignment.line) from None
         return values

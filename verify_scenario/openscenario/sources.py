@@ -12,6 +12,8 @@ from verify_scenario.errors import InputError, suggest
 from verify_scenario.openscenario.xmlfile import MAX_ROAD_BYTES, MAX_SCENARIO_BYTES, as_utf8, parse
 from verify_scenario.textfile import locate, read_bytes, require, shown
 
+_MODELS = (".osgb", ".osgt", ".osg", ".fbx", ".obj", ".gltf", ".glb", ".dae", ".3ds")
+
 
 @dataclass
 class Sources:
@@ -52,13 +54,17 @@ class Sources:
             self.links[link] = key
         return self.links[link]
 
-    def attachment(self, written: str) -> str:
-        """The key of any other file that the template needs, such as a controller's settings."""
+    def attachment(self, written: str) -> str | None:
+        """The key of a file among an element's properties, such as a controller's settings.
+
+        None for a 3-D model, which moves nothing, and for a file that the simulator must find.
+        """
         link = json.dumps(["file", written])
-        if self._is_new(link, written):
-            path = require(Path(self.folder), written, "file")
-            self.links[link] = self._read(path, MAX_ROAD_BYTES)
-        return self.links[link]
+        if link not in self.links and not self.frozen:
+            path = locate(Path(self.folder), written)
+            if path and path.is_file() and path.suffix.lower() not in _MODELS:
+                self.links[link] = self._read(path, MAX_ROAD_BYTES)
+        return self.links.get(link)
 
     def catalog(self, name: str, directories: Sequence[str]) -> str:
         """The key of the file that holds a catalog."""

@@ -112,7 +112,7 @@ class Template:
         """Work out every parameter and reference; `ConstraintError` where values are invalid."""
         for name in values:
             self.declaration(name)
-        scope = bind(self.declarations, values, {})
+        scope = bind(self.declarations, values)
         if constrained:
             enforce(self.declarations, scope)
         root, catalogs = self._resolver.resolve(scope)
@@ -123,8 +123,9 @@ class Template:
             if node is not root and node.text("filepath").strip():
                 road = self.sources.road(node.text("filepath"))
             for node in root.walk("File") if self._has_attachments else ():
-                if node.file == self.name and (written := node.text("filepath", "")):
-                    attachments[written] = self.sources.attachment(written)
+                written = node.text("filepath", "")
+                if node.file == self.name and (key := self.sources.attachment(written)):
+                    attachments[written] = key
         except InputError as error:
             raise error.at(node.file, node.line) from None
         return Resolved(root, scope, road, catalogs, attachments)

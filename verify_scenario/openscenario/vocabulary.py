@@ -80,6 +80,11 @@ def check_vocabulary(root: Node) -> list[str]:
     header = root.require("FileHeader") if root.find("FileHeader") else root
     newer = (header.number("revMajor", 1), header.number("revMinor", 0)) > _NEWEST
     warnings: list[str] = []
+    declared: dict[str, Node] = {}
+    for node in root.findall("ParameterDeclarations/ParameterDeclaration"):
+        if (first := declared.setdefault(node.text("name"), node)) is not node:
+            cause = f"'{node.text('name')}' is also declared on line {first.line}; the later holds"
+            warnings.append(str(node.error(cause, "Remove one.")))
     stack = [(root, frozenset({"OpenScenario"}))]
     while stack:
         node, names = stack.pop()

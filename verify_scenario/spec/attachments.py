@@ -17,8 +17,10 @@ from verify_scenario.textfile import MIB, locate, read_bytes
 MAX_SHIPPED_BYTES = 64 * MIB
 
 # Logs and outputs are named in options too, and change with each run; so only these count.
-_CODE = frozenset([".py", ".sh", ".bat", ".cmd", ".ps1", ".exe", ".so", ".dll", ".dylib", ".jar", ".m", ".js", ".fmu"])
-_SETTINGS = frozenset([".yaml", ".yml", ".toml", ".ini", ".cfg", ".conf", ".xml", ".json", ".onnx", ".pt", ".mat", ".npz"])
+_CODE = {".py", ".sh", ".bat", ".cmd", ".ps1", ".exe", ".so", ".dll", ".dylib", ".jar", ".fmu"}
+_SETTINGS = {".yaml", ".yml", ".toml", ".ini", ".cfg", ".conf", ".xml", ".json"}
+_MODELS = {".m", ".slx", ".mat", ".onnx", ".pt", ".npz"}
+_INPUTS = _CODE | _SETTINGS | _MODELS
 
 
 def map_strings(value: Any, change: Callable[[str], str]) -> Any:
@@ -67,12 +69,12 @@ class Collector:
         literal = Path(os.path.abspath(self.folder / text))
         path = literal if os.path.isfile(literal) and os.path.samefile(literal, found) else found
         suffix = path.suffix.lower()
-        if Path(text).is_absolute() and suffix not in _CODE | _SETTINGS:
+        if Path(text).is_absolute() and suffix not in _INPUTS:
             return text  # an installed program, which its plugin's version stands for
         self.paths[text] = self._key(path)
         if suffix == ".py":
             self.add_code(text, path)
-        elif suffix in _CODE | _SETTINGS or (not suffix and os.access(path, os.X_OK)):
+        elif suffix in _INPUTS or (not suffix and os.access(path, os.X_OK)):
             self._attach(path, ship=path.stat().st_size <= MAX_SHIPPED_BYTES)
         return text
 

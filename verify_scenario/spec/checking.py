@@ -26,7 +26,7 @@ class Checked:
 
 
 def check(spec: str | os.PathLike[str], overrides: Overrides) -> Checked:
-    """Raise `InputError` for any fault, and where the simulator that was asked for cannot run it."""
+    """Raise `InputError` for any fault, and where the simulator asked for cannot run it."""
     loaded = load(read_spec(spec, overrides))
     space, setup = loaded.space, loaded.job.setup
     if setup.search.options:

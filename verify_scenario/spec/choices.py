@@ -120,7 +120,7 @@ def choose_metric(name: str, source: str, required: bool, collector: Collector) 
 
 
 def metric_sources(listed: Mapping[str, str], needed: tuple[str, ...]) -> dict[str, str]:
-    """Where each recorded metric comes from: always `min_ttc`, then the criterion's and the rest."""
+    """Where each recorded metric comes from: `min_ttc`, the criterion's, and the rest."""
     for name in needed:
         known = [*discovery.entry_points("metric"), *listed]
         if name not in known:

@@ -45,7 +45,8 @@ def starter_spec(file: Path, folder: Path) -> str:
         location = Path(os.path.relpath(file, folder.resolve())).as_posix()
     except ValueError:  # on another Windows drive
         location = file.as_posix()
-    entries = [_entry(d, defaults[d.name], d.name in varied) for d in template.declarations]
+    declarations = {declaration.name: declaration for declaration in template.declarations}
+    entries = [_entry(d, defaults[name], name in varied) for name, d in declarations.items()]
     is_empty = all(entry.lstrip().startswith("#") for entry in entries)
     lines = [f"scenario: {_quoted(location)}", _ego(template), "", _GUIDE]
     return "\n".join([*lines, "parameters:" + " {}" * is_empty, *entries, "", _SETTINGS])

@@ -74,7 +74,7 @@ def _compose(text: str, name: str) -> yaml.Node | None:
         starts = [line[:1] if line.split("#")[0].strip() else "" for line in text.split("\n")]
         if "\t" in starts and " " in starts:
             raise InputError(
-                "some lines are indented with tabs and others with spaces, so their depth is unclear",
+                "lines are indented partly with tabs and partly with spaces, which is ambiguous",
                 "Indent with spaces only.",
                 name,
                 starts.index("\t") + 1,
