@@ -81,9 +81,9 @@ def alks_values(path: Path, rng: np.random.Generator, count: int) -> Iterator[di
     Where the road is a parameter, the draws take the six roads in turn.
     """
     template = Template(path)
-    variations = sorted(path.parents[1].glob("*_variation*.xosc"))
-    # The two templates without a variation file share their parameters with a neighbour.
-    variation = max(variations, key=lambda file: len(os.path.commonprefix([file.name, path.name])))
+    # The one template without a variation file has the parameters of the one before it.
+    own = path.name.replace("_template", "_variation")
+    variation = max(file for file in path.parents[1].glob("*_variation.xosc") if file.name <= own)
     space = ParameterSpace(read_spec(variation, Overrides()).parameters, (), template)
     roads = sorted(path.parent.glob("road_networks/*.xodr"))
     defaults = template.resolve({}).parameters

@@ -83,4 +83,10 @@ def read_private_action(holder: Node, actor: Entity, world: World) -> Action:
 def read_global_action(holder: Node, world: World) -> Action:
     """What a <GlobalAction> does."""
     node = holder.require("*")
+    for surface in node.walk("RoadCondition"):
+        if surface.number("frictionScaleFactor", 1.0) != 1:
+            world.warnings.append(
+                f"{surface.file}:{surface.line}: the built-in simulator has no tyres, so the "
+                "friction of <RoadCondition> changes nothing. Lower the vehicles' <Performance>."
+            )
     return Action() if node.tag in _INERT else _GLOBAL[node.tag](node, world)

@@ -7,7 +7,7 @@ from verify_builtin.world import Entity, World
 from verify_scenario.drivers.handover import Handover, target_speed
 from verify_scenario.opendrive.perception import lane_at
 from verify_scenario.openscenario.node import Node
-from verify_scenario.plugins import Body, ClosedLoop, Observation
+from verify_scenario.plugins import Body, ClosedLoop, Lane, Observation
 
 
 class Cockpit:
@@ -19,11 +19,13 @@ class Cockpit:
         self._request: Node | None = None
         self._requested_speed = 0.0
         self._pose: tuple[float, float, float] | None = None
+        self._view: object = None
+        self._seen: Lane | None = None
         world.announce = self._overhear
 
-    def drive(self, time: float, step: float, bodies: list[Body]) -> None:
+    def drive(self, time: float, step: float, bodies: dict[Entity, Body]) -> None:
         """Let the driver decide the coming step, given the entities that are present."""
-        ego, place = self._ego, self._ego.place
+        ego = self._ego
         if self._request:
             entities = self._world.entities
             self._requested_speed = target_speed(self._request, lambda name: entities[name].speed)
@@ -33,16 +35,15 @@ class Cockpit:
             return
         ego.driven = True
         reverse = (ego.speed or self._requested_speed) < 0
-        beyond = ego.steered and ego.at_road_end
-        own = bodies.pop([body.name for body in bodies].index(ego.name))
+        own = bodies.pop(ego)
         observation = Observation(
             time,
             step,
             own,
             ego.speed,
             self._requested_speed,
-            tuple(bodies),
-            None if beyond else lane_at(place.road, place.s, place.t, place.heading, reverse),
+            tuple(bodies.values()),
+            self._lane(reverse),
         )
         ego.speed, self._pose = self._driver.advance(observation)
         ego.steered |= self._pose is not None
@@ -59,6 +60,15 @@ class Cockpit:
         """What a user should know of the finished run."""
         idle = "The run ended before the scenario activated the ego's controller: no driver drove."
         return [] if self._driver.steps else [idle]
+
+    def _lane(self, reverse: bool) -> Lane | None:
+        if self._ego.steered and self._ego.at_road_end:
+            return None
+        _, _, heading, road, s, t, _, _, yaw, curvature = self._ego.place
+        view = (road, t, heading, yaw, curvature, reverse)
+        if view != self._view or not road.uniform:  # along a plain straight, nothing changes
+            self._view, self._seen = view, lane_at(road, s, t, heading, reverse)
+        return self._seen
 
     def _overhear(self, action: Node, actor: Entity) -> None:
         if actor is not self._ego:

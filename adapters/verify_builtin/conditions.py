@@ -7,8 +7,8 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from verify_builtin.distances import Box, box_of, read_measure, touching
-from verify_builtin.place import Place
+from verify_builtin.distances import read_measure, touching
+from verify_builtin.place import Box, Place
 from verify_builtin.positions import read_position
 from verify_builtin.world import TINY, Entity, World
 from verify_scenario.openscenario.node import Node
@@ -59,7 +59,8 @@ def read_entity_test(holder: Node, world: World) -> Test:
 
 def _rule(node: Node) -> Callable[[float], bool]:
     compare, bound = RULES[node.text("rule")], node.number("value")
-    return lambda value: compare(0.0 if abs(value - bound) < TINY else value - bound, 0.0)
+    low, high = bound - TINY, bound + TINY
+    return lambda value: compare(bound if low < value < high else value, bound)
 
 
 def _distance_to(target: Node, node: Node, world: World) -> Callable[[Entity], float]:
@@ -67,9 +68,9 @@ def _distance_to(target: Node, node: Node, world: World) -> Callable[[Entity], f
     measure = read_measure(node)
     if target.tag == "Position":
         position = read_position(target, world)
-        return lambda entity: measure(box_of(entity), Box(position()))
+        return lambda entity: measure(entity, Box(position()))
     other = world.entity(target)
-    return lambda entity: measure(box_of(entity), box_of(other)) if other.present else math.nan
+    return lambda entity: measure(entity, other) if other.present else math.nan
 
 
 def _distance(node: Node, world: World) -> _EntityTest:
@@ -128,12 +129,7 @@ def _collision(node: Node, world: World) -> _EntityTest:
             near = (
                 math.hypot(there.x - here.x, there.y - here.y) <= entity.reach + other.reach + TINY
             )
-            if (
-                near
-                and other is not entity
-                and other.present
-                and touching(box_of(entity), box_of(other))
-            ):
+            if near and other is not entity and other.present and touching(entity, other):
                 return True
         return False
 

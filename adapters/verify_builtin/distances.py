@@ -4,41 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
-from verify_builtin.place import Place
-from verify_builtin.world import TINY, Entity
+from verify_builtin.place import Box
+from verify_builtin.world import TINY
 from verify_scenario.openscenario.node import Node
 
 _Point = tuple[float, float]
 
 
-class Box(NamedTuple):
-    """A rectangle around a place; a point where it has no size."""
-
-    place: Place
-    length: float = 0.0
-    width: float = 0.0
-    center_x: float = 0.0
-    center_y: float = 0.0
-
-    def corners(self) -> list[_Point]:
-        """In world coordinates."""
-        cos, sin = math.cos(self.place.heading), math.sin(self.place.heading)
-        return [
-            (self.place.x + ahead * cos - left * sin, self.place.y + ahead * sin + left * cos)
-            for ahead in (self.center_x - self.length / 2, self.center_x + self.length / 2)
-            for left in (self.center_y - self.width / 2, self.center_y + self.width / 2)
-        ]
-
-
 #: A distance from the first box to the second: negative behind it, or to the right.
 Measure = Callable[[Box, Box], float]
-
-
-def box_of(entity: Entity) -> Box:
-    """An entity's bounding box."""
-    return Box(entity.place, entity.length, entity.width, entity.center_x, entity.center_y)
 
 
 def read_measure(node: Node, kind: str | None = None) -> Measure:
@@ -62,10 +37,8 @@ def gaps_ahead(own: Box, other: Box) -> _Point:
     """The free space along and across the first box; zero where their shadows overlap."""
     here, there = own.place, other.place
     cos, sin = math.cos(here.heading), math.sin(here.heading)
-    turn_cos, turn_sin = (
-        math.cos(there.heading - here.heading),
-        math.sin(there.heading - here.heading),
-    )
+    turn = there.heading - here.heading
+    turn_cos, turn_sin = math.cos(turn), math.sin(turn)
     dx, dy = there.x - here.x, there.y - here.y
     ahead = dx * cos + dy * sin + other.center_x * turn_cos - other.center_y * turn_sin
     left = dy * cos - dx * sin + other.center_x * turn_sin + other.center_y * turn_cos

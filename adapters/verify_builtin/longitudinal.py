@@ -6,7 +6,7 @@ import math
 from itertools import pairwise
 
 from verify_builtin.action import Action, Axes, Dynamics
-from verify_builtin.distances import box_of, gaps_ahead, read_measure
+from verify_builtin.distances import gaps_ahead, read_measure
 from verify_builtin.place import slide
 from verify_builtin.world import TINY, Entity, World
 from verify_scenario.openscenario.node import Node
@@ -167,7 +167,7 @@ class KeepDistance(Action):
         return not self._endless and abs(excess) < _CLOSE_ENOUGH
 
     def _distance(self) -> float:
-        distance = self._measure(box_of(self._entity), box_of(self._other))
+        distance = self._measure(self._entity, self._other)
         if math.isinf(distance):
             raise self._node.error(
                 f"'{self._entity.name}' and '{self._other.name}' are on different roads",

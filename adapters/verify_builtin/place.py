@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from verify_scenario.opendrive.lanes import NO_WIDTH
@@ -44,6 +45,26 @@ class Place(NamedTuple):
         if self.curvature:
             distance /= max(1 - self.curvature * self.t, NO_WIDTH)
         return distance if math.cos(self.yaw) >= 0 else -distance
+
+
+@dataclass(eq=False)
+class Box:
+    """A rectangle around a place; a point where it has no size."""
+
+    place: Place
+    length: float = 0.0
+    width: float = 0.0
+    center_x: float = 0.0
+    center_y: float = 0.0
+
+    def corners(self) -> list[tuple[float, float]]:
+        """In world coordinates."""
+        cos, sin = math.cos(self.place.heading), math.sin(self.place.heading)
+        return [
+            (self.place.x + ahead * cos - left * sin, self.place.y + ahead * sin + left * cos)
+            for ahead in (self.center_x - self.length / 2, self.center_x + self.length / 2)
+            for left in (self.center_y - self.width / 2, self.center_y + self.width / 2)
+        ]
 
 
 def in_lane(road: Road, s: float, lane: int, offset: float, yaw: float) -> Place:
@@ -104,7 +125,7 @@ def slide(place: Place, ds: float) -> Place:
     if road.uniform:  # what most entities do in most steps, so it is spared every look-up
         x, y, course, curvature = road.frame(s)
         x, y = x - t * math.sin(course), y + t * math.cos(course)
-        return Place._make((x, y, course + yaw, road, s, t, lane, offset, yaw, curvature))
+        return tuple.__new__(Place, (x, y, course + yaw, road, s, t, lane, offset, yaw, curvature))
     if len(road.sections) > 1:
         lane = _follow_links(place, s)
     section = road.section(s)

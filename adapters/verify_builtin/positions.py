@@ -75,7 +75,13 @@ def _road_and_s(node: Node, world: World) -> tuple[Road, float]:
     road = world.roads.get(name) or world.roads.get(name.removesuffix(".0"))
     if road is None:
         raise node.error(f"there is no road '{name}'", suggest(name, world.roads))
-    return road, _within(node, road, node.number("s"), world)
+    s = node.number("s")
+    if not -TINY <= s <= road.length + TINY:
+        raise node.error(
+            f"s = {s:g} lies beyond road {road.id}, which is {road.length:g} m long",
+            "Change the position, or lengthen the road.",
+        )
+    return road, min(max(s, 0.0), road.length)
 
 
 def _within(node: Node, road: Road, s: float, world: World) -> float:

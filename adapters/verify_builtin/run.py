@@ -57,13 +57,13 @@ class Run:
         present: list[bool] = []
         ending = Ending.STOP_TRIGGER
         for index in range(last + 1):
-            bodies = []
+            bodies = {}
             for entity in entities:
                 row = _row(entity)
                 rows += row
                 present.append(entity.present)
                 if cockpit and entity.present:
-                    bodies.append(Body._make((entity.name, *row)))
+                    bodies[entity] = tuple.__new__(Body, (entity.name, *row))  # quicker than Body()
             if self._over or storyboard.is_over():
                 break
             if index == last:
@@ -89,6 +89,11 @@ class Run:
             if not was_there:
                 self._world.warnings.append(
                     f"'{entity.name}' took no part: neither <Init> nor an action placed it."
+                )
+            if entity.displaced:
+                self._world.warnings.append(
+                    f"The lane of '{entity.name}' ended, so it jumped to the nearest one. "
+                    "Give it a lane change before that."
                 )
             if entity.stranded:
                 self._world.warnings.append(

@@ -48,12 +48,13 @@ _DYNAMICS = _form(
 _TRIGGER = _form("", "ConditionGroup*")
 _BODY = "ParameterDeclarations BoundingBox Properties"
 
-#: Elements whose content needs no check: it moves nothing, or has been resolved already.
+#: Elements whose content moves nothing, has been resolved already, or is checked apart.
 INERT = frozenset(
     {
         *("FileHeader", "ParameterDeclarations", "VariableDeclarations", "MonitorDeclarations"),
         *("CatalogLocations", "SceneGraphFile", "UsedArea", "Axles", "Properties"),
         *("TrailerHitch", "TrailerCoupler", "EnvironmentAction", "AppearanceAction"),
+        "ObjectController",
     }
 )
 FORMS: dict[str, _Form] = {
@@ -67,7 +68,7 @@ FORMS: dict[str, _Form] = {
     "TrafficSignals": _form(),
     # Entities
     "Entities": _form("", "ScenarioObject*"),
-    "ScenarioObject": _form("name", "Vehicle | Pedestrian | MiscObject"),
+    "ScenarioObject": _form("name", "Vehicle Pedestrian MiscObject ObjectController*"),
     "Vehicle": _form(
         "name vehicleCategory mass model3d role",
         f"{_BODY} Performance Axles TrailerHitch TrailerCoupler",
@@ -230,10 +231,12 @@ def refuse_unknown(root: Node, ego: str) -> None:
     """Raise `UnsupportedError` at the first thing that could move an entity and is not known."""
     for entity in root.findall("Entities/ScenarioObject"):
         for controller in entity.findall("ObjectController"):
-            raise _controller_refusal(controller, entity.text("name"), ego)
+            _refuse_controller(controller, entity.text("name"), ego)
         for each in entity.findall("*/Properties/Property"):
             if each.text("name") in _MOVING_PROPERTIES:
                 raise _refusal(each, f"the <Property> '{each.text('name')}'")
+        if len(bodies := [child for child in entity.children if child.tag in KINDS.values()]) > 1:
+            raise bodies[1].error(f"'{entity.text('name')}' has two bodies", "Remove one.")
     _check_children(root, FORMS[root.tag])
 
 
@@ -242,12 +245,17 @@ def _refusal(node: Node, what: str, hint: str = "") -> UnsupportedError:
     return node.unsupported(cause, f"{hint} {USE_ESMINI}".strip())
 
 
-def _controller_refusal(node: Node, entity: str, ego: str) -> UnsupportedError:
+def _refuse_controller(node: Node, entity: str, ego: str) -> None:
     name = (node.find("Controller") or node).text("name", "")
+    for each in node.findall("Controller/Properties/Property"):
+        if each.text("name") == "esminiController":
+            name = each.text("value")
+    if name == "DefaultController" or not node.children:  # the same as having none
+        return
     cause = f"the built-in simulator does not support the <ObjectController> '{name}' of '{entity}'"
     if entity != ego:
-        return node.unsupported(cause, USE_ESMINI)
-    return node.unsupported(
+        raise node.unsupported(cause, USE_ESMINI)
+    raise node.unsupported(
         cause,
         "Put `driver: reference`, your own driver or `driver: none` in its place, or use "
         "`simulator: esmini`.",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 
-from verify_builtin.place import Place, in_lane, slide
+from verify_builtin.place import Box, Place, in_lane, slide
 from verify_builtin.variables import Variables
 from verify_scenario.errors import suggest
 from verify_scenario.opendrive.road import Road
@@ -13,6 +13,8 @@ from verify_scenario.openscenario.node import Node
 
 #: Times, lengths and speeds that differ by less than this count as equal, as they do in esmini.
 TINY = 1e-6
+
+_SIDESTEP = 0.5  # m in one step; more than any lane that merely changes its id moves sideways
 
 # The top speed, acceleration and deceleration of each kind of entity, unless it states its own.
 _LIMITS = {
@@ -22,7 +24,7 @@ _LIMITS = {
 }
 
 
-class Entity:
+class Entity(Box):
     """A box that follows its lane at its speed, unless an action moves it otherwise."""
 
     def __init__(self, node: Node, anywhere: Place) -> None:
@@ -35,8 +37,10 @@ class Entity:
             )
         self.kind = body.tag
         size, center = body.require("BoundingBox/Dimensions"), body.require("BoundingBox/Center")
-        self.length, self.width = size.number("length"), size.number("width")
-        self.center_x, self.center_y = center.number("x"), center.number("y")
+        length, width = size.number("length"), size.number("width")
+        if min(length, width) < 0:
+            raise size.error(f"'{self.name}' has a negative size", "Leave out the sign.")
+        super().__init__(anywhere, length, width, center.number("x"), center.number("y"))
         if axle := body.find("Axles/RearAxle"):  # the reference point is on it, wherever it is
             self.center_x -= axle.number("positionX", 0.0)
         #: No part of the box is further than this from the reference point.
@@ -52,7 +56,6 @@ class Entity:
 
         self.present = False
         self.placed = False  # until then `place` means nothing
-        self.place = anywhere
         self.speed = 0.0  # along its heading
         self.vx = self.vy = self.ax = self.ay = 0.0
         self.odometer = 0.0
@@ -61,6 +64,7 @@ class Entity:
         self.moved = False  # an action has done its moving for this step
         self.jumped = False  # and that was no motion with a velocity
         self.stranded = False  # it has run into an end of its road
+        self.displaced = False  # its lane has ended under it
         self._x = self._y = 0.0
 
     def jump(self, place: Place) -> None:
@@ -72,17 +76,21 @@ class Entity:
         """Follow the lane if nothing else has moved it, and work out velocity and acceleration."""
         place = self.place
         if not self.moved and abs(self.speed) > TINY:
-            place = self.place = slide(place, place.stretch(self.speed * step))
+            before, place = place, slide(place, place.stretch(self.speed * step))
+            self.place = place
+            if place.lane != before.lane and abs(place.t - before.t) > _SIDESTEP:
+                self.displaced = True
+        x, y = place.x, place.y
         if self.jumped or not step:
             vx, vy = self.speed * math.cos(place.heading), self.speed * math.sin(place.heading)
         else:
-            vx, vy = (place.x - self._x) / step, (place.y - self._y) / step
+            vx, vy = (x - self._x) / step, (y - self._y) / step
             self.odometer += math.hypot(vx, vy) * step
         if step:
             self.ax, self.ay = (vx - self.vx) / step, (vy - self.vy) / step
             if not TINY <= place.s <= place.road.length - TINY and not self.moved:
                 self._halt_at_road_end()
-        self._x, self._y, self.vx, self.vy = place.x, place.y, vx, vy
+        self._x, self._y, self.vx, self.vy = x, y, vx, vy
         self.moved = self.jumped = False
 
     @property

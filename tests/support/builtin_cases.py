@@ -9,10 +9,10 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-import builtin_xml as x
 import numpy as np
-from builtin_xml import after, event, group, in_lane, lane_change, speed, start, state, when
 
+import builtin_xml as x
+from builtin_xml import after, event, group, in_lane, lane_change, speed, start, state, when
 from verify_scenario.drivers.reference import ReferenceDriver
 from verify_scenario.openscenario.stage import concretize
 from verify_scenario.plugins import ClosedLoop, Control
@@ -41,7 +41,7 @@ class BundledCase(NamedTuple):
 
 
 class Weaver:
-    """Weaves within its lane from 1 s on, so that its path depends on all it is told of the lane."""
+    """Weaves within its lane from 1 s on, so its path depends on all that it is told of it."""
 
     def step(self, seen):
         if seen.time < 1:
@@ -362,6 +362,7 @@ each_waits(
     [
         when("Ego", "Collision", x.tag("EntityRef", entityRef="Other")),
         when("Ego", "Collision", x.tag("ByType", type="pedestrian")),
+        when("Ego", "Collision", x.tag("ByType", type="miscellaneous")),
         when("Leaver", "EndOfRoad", duration=1),
         when("Strayer", "Offroad", duration=0.52),
         when("Walker", "StandStill", duration=2.02),
@@ -370,6 +371,7 @@ each_waits(
         **EGO,
         "Other": start(in_lane(-2, 50, 1.5), 10),
         "Walker": [x.teleport(in_lane(-2, 130))],
+        "Obstacle": start(in_lane(-2, 150), 3),
         "Leaver": start(in_lane(-1, 350.5)),
         "Strayer": start(in_lane(-3, 150)),
     },

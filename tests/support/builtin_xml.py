@@ -237,8 +237,8 @@ def act(*groups, on=None, until=None, name="Act"):
 
 
 def entity(name):
-    """A pedestrian if the name says so, or else a car."""
-    walks = name.startswith("Walker")
+    """A pedestrian or an obstacle if the name says so, or else a car."""
+    walks = name in ("Walker", "Obstacle")
     box = tag(
         "BoundingBox",
         tag("Center", x=0 if walks else 1.4, y=0, z=0.8),
@@ -246,6 +246,8 @@ def entity(name):
     )
     if walks:
         body = tag("Pedestrian", box, name=name, mass=70, pedestrianCategory="pedestrian")
+        if name == "Obstacle":
+            body = tag("MiscObject", box, name=name, mass=70, miscObjectCategory="obstacle")
         return tag("ScenarioObject", body, name=name)
     wheels = {"wheelDiameter": 0.7, "trackWidth": 1.6, "positionZ": 0.35}
     axles = tag(
