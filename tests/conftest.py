@@ -18,3 +18,28 @@ def esmini_home():
     if not folder:
         pytest.skip("ESMINI_HOME is unset, so there is no esmini to run")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process: its exit status, stdout and stderr."""
+    from verify_scenario.cli import main
+
+    def invoke(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return (ended.value.code, *capsys.readouterr())
+
+    return invoke
+
+
+@pytest.fixture
+def plain_reports(monkeypatch):
+    """Write only samples.csv. The other reports take seconds, and have tests of their own."""
+    from verify_scenario.campaign import conduct
+
+    write = conduct.write_outputs
+    monkeypatch.setattr(
+        conduct, "write_outputs", lambda result, only=(): write(result, ["samples"])
+    )

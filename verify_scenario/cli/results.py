@@ -102,9 +102,7 @@ def replay(
         )
     else:
         was = ", ".join(f"{name} {stored.metrics[name]:.6g}" for name in differing) or stored.status
-        click.echo(
-            f"Sample {stored.id} has no result that is reproduced. Stored: {was}.", err=as_json
-        )
+        click.echo(f"Sample {stored.id} could not be confirmed. Stored: {was}.", err=as_json)
     if gif and again.run.status == "ok":
         once.animate(again, gif)
     if viewer:

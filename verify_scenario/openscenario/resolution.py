@@ -37,6 +37,9 @@ def attribute(node: Node, name: str, scope: _Scope) -> str:
         raise node.error(
             f"'{text}' gives {value}", "Keep its parameters where it is defined, by a constraint."
         )
+    if isinstance(value, float) and text.startswith("${"):
+        # esmini keeps six decimals, and that decides triggers which fall exactly on a step.
+        value = round(value, 6) + 0.0
     return spell(value)
 
 

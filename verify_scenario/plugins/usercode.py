@@ -10,25 +10,29 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, ModuleType
 
+_imported: set[str] = set()  # the files of users' modules that earlier calls may have imported
+
 
 @functools.lru_cache(maxsize=64)
 def _compiled(path: Path, source: bytes) -> tuple[CodeType, frozenset[str]]:
     code = compile(source, str(path), "exec", dont_inherit=True)
-    return code, frozenset(str(file) for file in imported_files(path, path.parent))
+    return code, frozenset(str(file) for file in imported_files(path, path.parent) if file != path)
 
 
 def run_file(path: Path) -> ModuleType:
     """A new module from a file. The user's modules that it imports start afresh too."""
-    code, family = _compiled(path, path.read_bytes())
-    if len(family) > 1:
+    code, siblings = _compiled(path, path.read_bytes())
+    if siblings:
+        # This also drops another project's modules, which may have the same names.
+        _imported.update(siblings)
         for name, old in list(sys.modules.items()):
-            if getattr(old, "__dict__", {}).get("__file__") in family:
+            if getattr(old, "__dict__", {}).get("__file__") in _imported:
                 del sys.modules[name]
     module = ModuleType(f"_verify_scenario_user_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses and pickle look classes up there
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # last, so that the user's random.py hides nothing
+    folder = str(path.parent)
+    sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]  # as for a script
     sys.dont_write_bytecode, before = True, sys.dont_write_bytecode  # their folder is read-only
     try:
         exec(code, module.__dict__)

@@ -91,11 +91,16 @@ class Parameter:
 
 def steps(low: float, high: float, step: float) -> list[float]:
     """Counted in decimal, so that 0.1 to 0.3 by 0.1 ends on 0.3."""
+    start, width = Decimal(repr(low)), Decimal(repr(step))
+    return [min(float(start + i * width), high) for i in range(_step_count(low, high, step))]
+
+
+def _step_count(low: float, high: float, step: float) -> int:
     start, stop, width = (Decimal(repr(number)) for number in (low, high, step))
     count = int((stop - start) / width + Decimal("1e-9")) + 1
     if count > MAX_STEPS:
         raise InputError(f"the range has {count:,} steps, over {MAX_STEPS:,}", "Widen the step.")
-    return [min(float(start + index * width), high) for index in range(count)]
+    return count
 
 
 def from_range(
@@ -120,7 +125,10 @@ def from_range(
         raise InputError(f"the range of '{name}' is not finite", "Give two finite limits.")
     if step is not None and step <= 0:
         raise InputError(f"the step of '{name}' is {step:g}", "Give a positive one.")
-    declaration.coerce(low), declaration.coerce(high)
+    if step is not None:
+        _step_count(low, high, step)
+    for limit in (low, high):
+        declaration.coerce(limit)
     counts = distribution is not None and distribution.kind == "poisson"
     if counts:
         low, high = float(np.ceil(low)), float(np.floor(high))
