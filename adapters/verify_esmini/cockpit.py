@@ -62,7 +62,13 @@ class Cockpit:
                 self.muted |= still_to_come
                 raise StartOver
 
-        if self._last is None or self._last[1].pose is None or teleported:
+        if self._last is None or self._last[1].pose is None:
+            return None
+        if teleported:
+            if self._library.abi == 2:
+                raise SimulationError(
+                    "esmini 2.x drops a TeleportAction on an ego that a driver steers. Use 3.x."
+                )
             return None
         # Reporting after the step lets the triggers of the next one see all entities at one time.
         before, (x, y, _) = self._last[0], self._last[1].pose

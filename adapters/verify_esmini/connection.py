@@ -29,7 +29,7 @@ from verify_scenario.plugins import (
 )
 from verify_scenario.trace import FIELDS
 
-#: Without it, esmini turns objects that are placed along a route the wrong way round.
+#: Without it, esmini puts objects that are placed beside a route on its wrong side.
 ALIGN_ROUTES = "--align_routepositions"
 
 
@@ -165,7 +165,7 @@ class _Run:
                 ids = {n: i for n, i in ids.items() if n in declared or not n.endswith("_ghost")}
             states = {name: library.state(number) for name, number in ids.items()}
             bodies = []
-            for name, (x, y, heading, _, _, s, _, ahead, left, width, length) in states.items():
+            for name, (x, y, heading, _, _, _, s, _, ahead, left, width, length) in states.items():
                 if steered_velocity and name == scenario.ego:
                     vx, vy = steered_velocity
                 else:

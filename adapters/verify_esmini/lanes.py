@@ -41,7 +41,11 @@ class LaneMap:
         # esmini 2.x learns of a reported position one step late, so `point` may lag behind.
         lag = (state.x - point.x) * math.cos(point.heading)
         lag += (state.y - point.y) * math.sin(point.heading)
-        reference = point.curvature / max(1 + point.curvature * state.t, NO_WIDTH)
+        if abs(lag) > 0.01 and not 0.01 < state.s < self._roads[road].number("length") - 0.01:
+            return None  # beyond the end of a road, esmini still names its last point
+        reference = point.curvature / max(
+            1 + point.curvature * (state.t - state.lane_offset), NO_WIDTH
+        )
         stretch = max(1 - reference * center, NO_WIDTH)
         heading = point.heading + lag * point.curvature + math.atan2(slope, stretch)
         sign = 1 if (math.cos(state.heading - heading) >= 0) != reverse else -1

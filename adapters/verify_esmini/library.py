@@ -28,7 +28,7 @@ _DEBIAN_PACKAGES = {
 
 # The members of SE_ScenarioObjectState, with R for the ABI's real type, and those that we read.
 _STATE_LAYOUT = "iii RRRRRRR II R i RRR RRR RRR ii RR i"
-_STATE_READ = {4, 5, 7, 10, 12, 15, 16, 17, 18, 20, 21}
+_STATE_READ = {4, 5, 7, 10, 12, 14, 15, 16, 17, 18, 20, 21}
 # Later releases append members to their structs, so every buffer has room to spare.
 _BUFFER_BYTES = 1024
 
@@ -41,6 +41,7 @@ class State(NamedTuple):
     heading: float
     road: int
     t: float
+    lane_offset: float
     s: float
     speed: float
     center_x: float
@@ -50,7 +51,7 @@ class State(NamedTuple):
 
 
 class RoadPoint(NamedTuple):
-    """An object's place, with the direction and curvature there of a parallel to the road."""
+    """The centre of an object's lane, with direction and curvature of a parallel to the road."""
 
     x: float
     y: float
@@ -193,8 +194,8 @@ class Library:
 
     def road_point(self, object_id: int) -> RoadPoint | None:
         """The road at an object, if there is one."""
-        at_own_offset = 2
-        if self._road_info(object_id, 0.0, self._address, at_own_offset, False) == -1:
+        at_lane_center = 0
+        if self._road_info(object_id, 0.0, self._address, at_lane_center, False) == -1:
             return None
         return RoadPoint._make(self._read_road(self._buffer))
 

@@ -106,8 +106,8 @@ class ReferenceDriver:
         return speed * speed / (2 * room + other.speed * other.speed / braking)
 
     def _follow(self, other: Sighting, speed: float, need: float) -> float:
-        spare = other.gap - self.standstill_gap - self.time_gap * speed
-        if max(speed, other.speed) < _CRAWL and spare < 1.0:  # stop and hold, rather than creep
+        room = other.gap - self.standstill_gap
+        if max(speed, other.speed) < _CRAWL and room < 1.0:  # stop and hold, rather than creep
             return -max(need, 1.0)
-        wanted = _GAP_GAIN * spare + _CLOSING_GAIN * (other.speed - speed)
+        wanted = _GAP_GAIN * (room - self.time_gap * speed) + _CLOSING_GAIN * (other.speed - speed)
         return min(wanted, -need) if need > self.comfortable_deceleration / 2 else wanted
