@@ -35,7 +35,7 @@ def write_gif(playback: Playback, path: Path) -> None:
         above.set(aspect="equal", xticks=[], yticks=[], title=" ", xlim=(0, _ASPECT), ylim=(0, 1))
         curve.plot(trace.time, np.minimum(playback.ttc, 2 * scene.TTC_LIMIT), color=style.INK)
         curve.set(xlabel="Time [s]", ylabel="TTC [s]", ylim=(-0.2, scene.TTC_LIMIT))
-        canvas.draw()
+        canvas.draw()  # type: ignore[no-untyped-call]
         drawing.set_layout_engine("none")
         cursor = curve.axvline(trace.time[0], color=style.ORANGE)
         actors = []
@@ -49,7 +49,7 @@ def write_gif(playback: Playback, path: Path) -> None:
         # The curve is drawn once: only the view, its title and the cursor change.
         above.set_visible(False)
         cursor.set_visible(False)
-        canvas.draw()
+        canvas.draw()  # type: ignore[no-untyped-call]
         backdrop = canvas.copy_from_bbox(drawing.bbox)  # type: ignore[no-untyped-call]
         above.set_visible(True)
         cursor.set_visible(True)

@@ -61,7 +61,7 @@ def write(result: Result) -> None:
 def _index(result: Result, cases: list[Case]) -> bytes:
     """What each case gave, and with which driver and simulator."""
     origin = result.record.provenance
-    needs = [origin.driver, f"{origin.simulator} {origin.simulator_version}".strip(), origin.step]
+    needs = (origin.driver, f"{origin.simulator} {origin.simulator_version}".strip(), origin.step)
     header = ["file", "region", "role", *result.columns, "driver", "simulator", "step"]
     rows: list[list[Value | None]] = [list(header)]
     for case, row in zip(cases, result.table([case.sample for case in cases]), strict=True):

@@ -65,8 +65,10 @@ def _outcomes(axes: Axes, result: Result, coverage: Coverage) -> None:
     )
     for name, rows, marker, colour, boost in kinds:
         if rows.any() or name != "No result":
-            at = np.unique(np.column_stack([x[rows], y[rows]]), axis=0)
-            axes.scatter(*at.T, s=size * boost, marker=marker, color=colour, lw=0, clip_on=False)
+            across, up = np.unique([x[rows], y[rows]], axis=1)
+            axes.scatter(
+                across, up, s=size * boost, marker=marker, color=colour, lw=0, clip_on=False
+            )
             axes.scatter([], [], s=36, marker=marker, color=colour, lw=0, label=name)
     hidden = len(parameters) - len(pair)
     axes.set_title(f"The grid's points{', seen along the other parameters' if hidden else ''}")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from verify_scenario.analysis.arrays import Bools, Floats
-from verify_scenario.analysis.critical_map import from_margin
+from verify_scenario.analysis.critical_map import from_margin, to_margin
 from verify_scenario.analysis.result import Result
 from verify_scenario.analysis.rules import round_step
 from verify_scenario.spec.parameter import Parameter
@@ -29,8 +29,9 @@ def evaluate(result: Result, ticks: Sequence[Floats]) -> Field:
     """The map on a lattice."""
     mesh = np.meshgrid(*ticks, indexing="ij")
     points = np.column_stack([coordinate.ravel() for coordinate in mesh])
-    margin, unknown, invalid = (part.reshape(mesh[0].shape) for part in probe(result, points))
-    return Field(ticks, margin, unknown, invalid)
+    margin, unknown, invalid = probe(result, points)
+    shape = [len(along) for along in ticks]
+    return Field(ticks, margin.reshape(shape), unknown.reshape(shape), invalid.reshape(shape))
 
 
 def probe(result: Result, points: Floats) -> tuple[Floats, Bools, Bools]:
@@ -41,6 +42,26 @@ def probe(result: Result, points: Floats) -> tuple[Floats, Bools, Bools]:
     unknown = valid & ~(margin > 0)
     unknown[unknown] = result.map.unknown(points[unknown])
     return margin, unknown, ~valid
+
+
+def critical_share(result: Result, pair: Sequence[int]) -> tuple[list[Floats], Floats]:
+    """Ticks on two axes, and at each point the critical share of the other parameters' values.
+
+    NaN where none of them is valid.
+    """
+    from scipy.stats import qmc
+
+    space, parameters = result.map.space, result.record.space.parameters
+    along = [ticks(parameters[axis], detail(result, 31)) for axis in pair]
+    cells = np.stack(np.meshgrid(*along, indexing="ij"), axis=-1)
+    rest = space.from_unit(qmc.Sobol(space.dimension, rng=0).random(64))
+    points = np.tile(rest[:, None, None, :], (1, *cells.shape[:2], 1))
+    points[..., pair] = cells
+    margin, _, invalid = probe(result, points.reshape(-1, space.dimension))
+    critical, valid = (
+        part.reshape(points.shape[:3]).sum(axis=0) for part in (margin > 0, ~invalid)
+    )
+    return along, np.divide(critical, valid, out=np.full(valid.shape, np.nan), where=valid > 0)
 
 
 def detail(result: Result, count: int) -> int:
@@ -85,8 +106,9 @@ def extent(parameter: Parameter) -> tuple[float, float]:
 
 def level_names(parameter: Parameter) -> list[str]:
     """The labels of listed values, by position; none for a range."""
-    listed = ticks(parameter, len(parameter.choices)) if parameter.choices else []
-    return [parameter.describe(coordinate) for coordinate in listed]
+    if not parameter.choices:
+        return []
+    return [parameter.describe(level) for level in ticks(parameter, len(parameter.choices))]
 
 
 def _values(parameter: Parameter) -> Floats:
@@ -124,7 +146,7 @@ class Scale:
         """A scale that shows most of the map. One huge TTC must not bleach the rest."""
         record, criterion = result.record, result.record.criterion
         sign = 1 if criterion.direction == "above" else -1
-        margins = sign * (record.values - criterion.threshold)
+        margins = to_margin(criterion, record.values)
         finite = margins[np.isfinite(margins)]
         # The search crowds at the threshold, but its first samples are spread evenly.
         calm = -finite[finite < 0][: None if record.provenance.method == "grid" else 64]
@@ -153,8 +175,14 @@ class Scale:
 
     def legend(self) -> tuple[list[float], list[str]]:
         """Shades to mark on a colour bar, and their values."""
-        shades = [-1.0, -0.5, 0.0, 0.5, 1.0]
-        labels = [f"{value:.6g}" for value in np.interp(shades, [-1, 0, 1], self.values)]
+        calm, threshold, critical = self.values
+        halves = []
+        for end in (calm, critical):
+            step = round_step(abs(end - threshold) / 3)
+            halves.append(round((end + threshold) / 2 / step - 0.01) * step + 0.0)
+        shades = [-1.0, -abs(halves[0] - threshold) / self.calm, 0.0]
+        shades += [abs(halves[1] - threshold) / self.critical, 1.0]
+        labels = [f"{value:.6g}" for value in (calm, halves[0], threshold, halves[1], critical)]
         signs = "≥≤" if self.values[0] > self.values[2] else "≤≥"
         for end, sign, clipped in zip((0, -1), signs, self.clipped, strict=True):
             labels[end] = f"{sign} {labels[end]}" if clipped else labels[end]

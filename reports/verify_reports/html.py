@@ -16,9 +16,9 @@ from verify_reports.cases import Case, choose
 from verify_reports.explorer import explorer
 from verify_reports.map import render
 from verify_scenario.analysis import figures, statements
-from verify_scenario.analysis.critical_map import frozen_count, to_margin
-from verify_scenario.analysis.regions import severity
+from verify_scenario.analysis.critical_map import frozen_count
 from verify_scenario.analysis.result import Result
+from verify_scenario.analysis.severity import worst_first
 from verify_scenario.spec.parameter import Parameter
 from verify_scenario.store.record import Sample
 from verify_scenario.textfile import write_atomic
@@ -102,11 +102,8 @@ def _content(result: Result) -> dict[str, Any]:
 
 def _ranking(result: Result) -> list[Sample]:
     """The worst critical samples; or where there is none, the ten that came closest."""
-    record = result.record
-    pairs = zip(record.samples, to_margin(record.criterion, record.values), strict=True)
-    wanted = [pair for pair in pairs if pair[0].critical is bool(result.counts.critical)]
-    wanted.sort(key=lambda pair: severity(*pair), reverse=True)
-    return [sample for sample, _ in wanted[: _MOST_LISTED if result.counts.critical else 10]]
+    ranked = worst_first(result.record, result.samples)
+    return ranked[: min(result.counts.critical, _MOST_LISTED) or 10]
 
 
 def _role(case: Case) -> str:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -25,7 +24,6 @@ from verify_scenario.analysis.result import Result
 from verify_scenario.textfile import write_atomic
 
 _PIXELS = 420  # a side of the image that the contour is traced on
-_HIDDEN_DRAWS = 40
 _MOST_NUMBERED = 12
 _MARKERS: dict[str, dict[str, Any]] = {
     "Not critical": {"marker": "o", "s": 7, "color": "#3f5f7a", "linewidths": 0, "alpha": 0.75},
@@ -51,7 +49,7 @@ def render(result: Result) -> bytes:
     """The picture, drawn once for a result however many reports show it."""
     if result not in _drawn:
         dimension = len(result.record.space.parameters)
-        size = {1: (8.0, 4.8), 2: (8.0, 6.4)}.get(dimension, (10.4, 5.9))
+        size = {1: (8.0, 4.8), 2: (8.0, 6.4)}.get(dimension, (10.6, 5.7))
         with style.figure(*size) as drawing:
             _Painter(result, drawing).paint()
             _drawn[result] = style.png(drawing)
@@ -71,8 +69,13 @@ class _Painter:
         result, record, origin = self._result, self._record, self._record.provenance
         if len(self._parameters) == 1:
             self._line(self._drawing.subplots())
+        elif len(self._parameters) == 2:
+            self._flat(self._drawing.subplots())
         else:
-            self._planes()
+            pair = sorted(field.ranked_axes(result)[:2])
+            left, right = self._drawing.subplots(1, 2, sharey=True)
+            self._projection(left, pair)
+            self._slice(right, pair)
         source = (
             f"{counted(result.counts.total, 'simulation')}"
             f"{'' if record.complete else ' (incomplete)'} on {origin.simulator} "
@@ -118,141 +121,133 @@ class _Painter:
         y = np.nan_to_num(field.clipped_values(result, scale, margins), nan=low - pad / 2)
         self._samples(axes, field.position(parameter, self._record.points[:, 0]), y, boost=2.5)
         shades, labels = scale.legend()
-        axes.set_yticks(np.interp(shades, [-1, 0, 1], scale.values)[::2], labels[::2])
+        axes.set_yticks(np.interp(shades, [-1, 0, 1], scale.values), labels)
         axes.set(ylim=(low - pad, high + pad), ylabel=field.value_label(result))
         style.label_axis(axes, "x", parameter)
 
-    def _planes(self) -> None:
-        result, record = self._result, self._record
-        flat = len(self._parameters) == 2
-        pair = [0, 1] if flat else sorted(field.ranked_axes(result)[:2])
-        x, y = (field.position(self._parameters[axis], record.points[:, axis]) for axis in pair)
-        anchor = result.regions[0].worst if result.regions else result.worst
-        through = anchor.point if anchor else [p.low for p in self._parameters]
-        ticks = [
-            field.ticks(p, field.detail(result, 201 if flat else 121))
-            if axis in pair
-            else np.array([at])
-            for axis, (p, at) in enumerate(zip(self._parameters, through, strict=True))
-        ]
-        panels = list(self._drawing.subplots(1, 1 if flat else 2, sharey=True, squeeze=False)[0])
-        self._plane(panels[-1], pair, field.evaluate(result, ticks))
-        if not flat:
-            self._plane(panels[0], pair, self._worst_along_the_rest(pair))
-            others = counted(len(ticks) - 2, "other parameter")
-            panels[0].set_title(f"The worst over the {others}, and all samples")
-            panels[1].set_ylabel("")
-            if anchor:
-                held = ", ".join(
-                    f"{p.name}\xa0=\xa0{style.short(p.describe(at), 20)}"
-                    for axis, (p, at) in enumerate(zip(self._parameters, through, strict=True))
-                    if axis not in pair
-                )
-                role = "worst case of region 1" if result.regions else "closest case"
-                lines = textwrap.wrap(held, 70, max_lines=3, placeholder=" …")
-                panels[1].set_title(f"A slice through the {role}")
-                panels[1].annotate(
-                    "\n".join(lines),
-                    (0.5, 0),
-                    (0, -5),
-                    xycoords=panels[1].xaxis.label,
-                    textcoords="offset points",
-                    ha="center",
-                    va="top",
-                    fontsize=8,
-                )
-                hidden = np.delete(record.points == through, pair, axis=1).all(axis=1)
-                self._samples(panels[1], np.where(hidden, x, np.nan), y, boost=3)
-        self._samples(panels[0], x, y, boost=1.0 if flat else 0.8)
-        self._number_regions(panels[0], pair)
-        bar = self._drawing.colorbar(
-            ScalarMappable(Normalize(-1, 1), style.COLORMAP), ax=panels, fraction=0.04, pad=0.02
-        )
-        shades, labels = self._scale.legend()
-        bar.set_ticks(shades, labels=labels)
-        bar.set_label(style.short(field.value_label(result), 50))
-        bar.ax.axhline(0, color=style.INK, linewidth=1.4)
-        if record.criterion.direction == "below":
-            bar.ax.invert_yaxis()
+    def _flat(self, axes: Axes) -> None:
+        side = field.detail(self._result, 201)
+        ticks = [field.ticks(parameter, side) for parameter in self._parameters]
+        self._plane(axes, [0, 1], field.evaluate(self._result, ticks))
+        self._samples(axes, *self._positions([0, 1]), boost=1.0)
+        self._number_regions(axes, [0, 1])
 
-    def _worst_along_the_rest(self, pair: Sequence[int]) -> Field:
-        """A projection, in which no region can hide behind a slice."""
-        result, record, space = self._result, self._record, self._result.map.space
-        ticks = [field.ticks(self._parameters[axis], field.detail(result, 41)) for axis in pair]
-        cells = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1)
-        rng = np.random.default_rng(0)
-        critical = rng.permutation(record.points[[bool(s.critical) for s in record.samples]])
-        worst = [region.worst.point for region in result.regions[:_MOST_NUMBERED]]
-        known = np.vstack([*worst, critical[: _HIDDEN_DRAWS // 2]])
-        rest = np.vstack(
-            [known, space.from_unit(rng.random((_HIDDEN_DRAWS // 2, space.dimension)))]
+    def _projection(self, axes: Axes, pair: Sequence[int]) -> None:
+        """All samples, over how much is critical behind each point. No region hides from this."""
+        ticks, share = field.critical_share(self._result, pair)
+        if np.isnan(share).any():
+            self._hatch(axes)
+        image = axes.imshow(
+            100 * self._enlarged(pair, ticks, share)[2],
+            cmap=style.SHARES,
+            vmin=0,
+            vmax=100 * np.nanmax(share, initial=0.0) or 100,
+            interpolation="bilinear",
+            **self._frame(pair),
         )
-        points = np.tile(rest[:, None, None, :], (1, *cells.shape[:2], 1))
-        points[..., pair] = cells
-        margin, unknown, invalid = (
-            part.reshape(points.shape[:3])
-            for part in field.probe(result, points.reshape(-1, space.dimension))
+        bar = self._drawing.colorbar(image, ax=axes, fraction=0.05, pad=0.02)
+        bar.set_label("Critical share of them [%]")
+        others = counted(len(self._parameters) - 2, "other parameter")
+        axes.set_title(f"All samples, seen along the {others}")
+        self._label(axes, pair)
+        self._samples(axes, *self._positions(pair), boost=0.8)
+        self._number_regions(axes, pair)
+
+    def _slice(self, axes: Axes, pair: Sequence[int]) -> None:
+        result = self._result
+        anchor = result.regions[0].worst if result.regions else result.worst
+        through = anchor.point if anchor else [parameter.low for parameter in self._parameters]
+        ticks, held = [], []
+        for axis, (parameter, at) in enumerate(zip(self._parameters, through, strict=True)):
+            if axis in pair:
+                ticks.append(field.ticks(parameter, field.detail(result, 121)))
+            else:
+                ticks.append(np.array([at]))
+                held.append(f"{parameter.name}\xa0=\xa0{style.short(parameter.describe(at), 20)}")
+        self._plane(axes, pair, field.evaluate(result, ticks))
+        role = "worst case of region 1" if result.regions else "closest case"
+        axes.set(title=f"A slice through the {role}" if anchor else "A slice", ylabel="")
+        axes.annotate(
+            textwrap.fill(", ".join(held), 70, max_lines=3, placeholder=" …"),
+            (0.5, 0),
+            (0, -5),
+            xycoords=axes.xaxis.label,
+            textcoords="offset points",
+            ha="center",
+            va="top",
+            fontsize=8,
         )
-        margin = np.fmax.reduce(margin, axis=0)
-        # The draws can miss a thin region, but a sample in it is proof.
-        margins = to_margin(record.criterion, record.values)
-        nearest = tuple(
-            np.searchsorted((along[1:] + along[:-1]) / 2, record.points[:, axis])
-            for along, axis in zip(ticks, pair, strict=True)
-        )
-        np.fmax.at(margin, nearest, margins)
-        invalid = invalid.all(axis=0) & np.isnan(margin)
-        return Field(
-            ticks,
-            margin,
-            unknown.any(axis=0) & ~(margin > 0) & (unknown.mean(axis=0) > 0.25),
-            invalid,
-        )
+        x, y = self._positions(pair)
+        within = np.delete(self._record.points == through, pair, axis=1).all(axis=1)
+        self._samples(axes, np.where(within, x, np.nan), y, boost=3)
 
     def _plane(self, axes: Axes, pair: Sequence[int], plane: Field) -> None:
-        across, up = (self._parameters[axis] for axis in pair)
-        ticks = plane.ticks if len(plane.ticks) == 2 else [plane.ticks[axis] for axis in pair]
-        # Discrete axes are enlarged into blocks, so that the contour runs between their cells.
-        index, centres = [], []
-        for parameter, along in zip((across, up), ticks, strict=True):
-            at = field.position(parameter, along)
-            fine = (
-                at if parameter.kind == "real" else np.linspace(*field.extent(parameter), _PIXELS)
-            )
-            index.append(np.searchsorted((at[1:] + at[:-1]) / 2, fine))
-            centres.append(fine)
-        shade, unknown, invalid = (
-            part.reshape(len(ticks[0]), len(ticks[1]))[np.ix_(*index)].T
-            for part in (self._scale.shade(plane.margin), plane.unknown, plane.invalid)
-        )
-        frame = {"extent": (*field.extent(across), *field.extent(up)), "aspect": "auto"}
-        axes.imshow(
+        ticks, frame = [plane.ticks[axis] for axis in pair], self._frame(pair)
+        x, y, shade = self._enlarged(pair, ticks, self._scale.shade(plane.margin))
+        image = axes.imshow(
             shade,
             cmap=style.COLORMAP,
             vmin=-1,
             vmax=1,
-            origin="lower",
             interpolation="bilinear",
             interpolation_stage="data",
             **frame,
         )
-        if unknown.any():
-            self._fill(axes, unknown, style.GREY, frame)
+        if plane.unknown.any():
+            self._fill(
+                axes,
+                self._enlarged(pair, ticks, plane.unknown.astype(float))[2] > 0,
+                style.GREY,
+                frame,
+            )
             self._legend["Unknown"] = Patch(color=style.GREY)
-        if invalid.any():
-            axes.patch.set(hatch="////", edgecolor="#9aa3ad")
-            self._legend["Invalid"] = Patch(facecolor="white", edgecolor="#9aa3ad", hatch="////")
+        if plane.invalid.any():
+            self._hatch(axes)
         if (shade > 0).any() and (shade < 0).any():
-            axes.contour(*centres, shade, levels=[0], colors=style.INK, linewidths=1.1)
+            axes.contour(x, y, shade, levels=[0], colors=style.INK, linewidths=1.1)
             self._legend["Edge of the critical area"] = Line2D([], [], color=style.INK)
-        style.label_axis(axes, "x", across)
-        style.label_axis(axes, "y", up)
+        self._label(axes, pair)
+        bar = self._drawing.colorbar(image, ax=axes, fraction=0.05, pad=0.02)
+        shades, labels = self._scale.legend()
+        bar.set_ticks(shades, labels=labels)
+        bar.set_label(style.short(field.value_label(self._result), 50))
+        bar.ax.axhline(0, color=style.INK, linewidth=1.4)
+        if self._record.criterion.direction == "below":
+            bar.ax.invert_yaxis()
+
+    def _enlarged(
+        self, pair: Sequence[int], ticks: Sequence[Floats], cells: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """x, y and an image in which discrete levels are blocks, so a contour runs between them."""
+        index, centres = [], []
+        for axis, along in zip(pair, ticks, strict=True):
+            parameter = self._parameters[axis]
+            at = field.position(parameter, along)
+            fine = np.linspace(*field.extent(parameter), _PIXELS) if field.levels(parameter) else at
+            index.append(np.searchsorted((at[1:] + at[:-1]) / 2, fine))
+            centres.append(fine)
+        return centres[0], centres[1], cells.reshape(len(ticks[0]), -1)[np.ix_(*index)].T
+
+    def _frame(self, pair: Sequence[int]) -> dict[str, Any]:
+        across, up = (field.extent(self._parameters[axis]) for axis in pair)
+        return {"extent": (*across, *up), "aspect": "auto", "origin": "lower"}
+
+    def _positions(self, pair: Sequence[int]) -> tuple[Floats, Floats]:
+        x, y = (field.position(self._parameters[a], self._record.points[:, a]) for a in pair)
+        return x, y
+
+    def _label(self, axes: Axes, pair: Sequence[int]) -> None:
+        for which, axis in zip("xy", pair, strict=True):
+            style.label_axis(axes, which, self._parameters[axis])
+
+    def _hatch(self, axes: Axes) -> None:
+        """Invalid points are left out of an image, so the background shows there."""
+        axes.patch.set(hatch="////", edgecolor="#9aa3ad")
+        self._legend["Invalid"] = Patch(facecolor="white", edgecolor="#9aa3ad", hatch="////")
 
     def _fill(self, axes: Axes, where: Bools, colour: str, frame: dict[str, Any]) -> None:
         cells = np.where(where, 1.0, np.nan)
-        axes.imshow(
-            cells, cmap=ListedColormap([colour]), origin="lower", interpolation="nearest", **frame
-        )
+        axes.imshow(cells, cmap=ListedColormap([colour]), interpolation="nearest", **frame)
 
     def _samples(self, axes: Axes, x: Floats, y: Floats, boost: float) -> None:
         missed = set(self._result.audit.misses if self._result.audit else ())
@@ -264,17 +259,16 @@ class _Painter:
         )
         shown = ~np.isnan(x)
         for kind, (name, look) in enumerate(_MARKERS.items()):
-            if (rows := shown & (kinds == kind)).any():
-                crowd = rows.sum() if kind > 1 else shown.sum()
-                size = (
-                    look["s"]
-                    * np.clip((700, 700, 100, 12)[kind] / crowd, 0.04, 1)
-                    * (boost if kind < 2 else 1)
-                )
-                axes.scatter(
-                    x[rows], y[rows], **(look | {"s": size}), clip_on=False, zorder=3 + kind
-                )
-                self._legend[name] = axes.scatter([], [], **(look | {"s": max(look["s"] / 2, 26)}))
+            if not (rows := shown & (kinds == kind)).any():
+                continue
+            # Markers shrink in a crowd. The rare kinds compete only with their own.
+            ordinary = kind < 2
+            room = 700 / shown.sum() if ordinary else 30 / rows.sum()
+            size = look["s"] * np.clip(room, 0.04 if ordinary else 0.25, 1) * boost**ordinary
+            marker: dict[str, Any] = look | {"s": size, "clip_on": False, "zorder": 3 + kind}
+            axes.scatter(x[rows], y[rows], **marker)
+            key: dict[str, Any] = look | {"s": max(look["s"] / 2, 26)}
+            self._legend[name] = axes.scatter([], [], **key)
 
     def _number_regions(self, axes: Axes, pair: Sequence[int]) -> None:
         for region in self._result.regions[:_MOST_NUMBERED]:

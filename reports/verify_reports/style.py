@@ -25,6 +25,7 @@ PALE = "#e9eef3"
 #: From far from critical to the most critical, with a step at the threshold.
 SHADES = ((0.0, "#7fb2d9"), (0.5, "#f1f6fa"), (0.5, "#fdc98b"), (1.0, "#e0701a"))
 COLORMAP = LinearSegmentedColormap.from_list("margin", list(SHADES), N=256)
+SHARES = LinearSegmentedColormap.from_list("share", ["#f6f7f9", "#cdbfe3", "#9678c4"])
 
 _SETTINGS = {
     "font.size": 10,

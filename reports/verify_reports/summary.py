@@ -27,7 +27,7 @@ def write(result: Result) -> None:
 def _summary(result: Result) -> dict[str, Any]:
     record, origin = result.record, result.record.provenance
     files = {case.sample.id: f"cases/{case.name}.xosc" for case in choose(result)}
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "name": record.name,
         "verdict": statements.verdict(result),

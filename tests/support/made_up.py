@@ -97,7 +97,9 @@ def campaign(
         return replace(Run("ok", {"min_ttc": float(ttc)}, other, playback=frames), **of_runs)
 
     with Database(folder, write=True) as database:
-        database.save_job(job, examples=[], notes=[], toolkit=["0.1.0"], started="2030-01-02T03:04:05Z")
+        database.save_job(
+            job, examples=[], notes=[], toolkit=["0.1.0"], started="2030-01-02T03:04:05Z"
+        )
 
         def store(points, phase, first=0, series=SAMPLES, skip=0):
             rows = [Row(first + i, phase, 0, tuple(p)) for i, p in enumerate(points.tolist())]

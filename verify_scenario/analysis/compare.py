@@ -16,8 +16,9 @@ from verify_scenario.analysis import statements
 from verify_scenario.analysis.arrays import Floats, Indices
 from verify_scenario.analysis.critical_map import CriticalMap, embed, find_rows, to_margin
 from verify_scenario.analysis.figures import bounds, counted, percent
-from verify_scenario.analysis.regions import Region, severity
+from verify_scenario.analysis.regions import Region
 from verify_scenario.analysis.result import Result
+from verify_scenario.analysis.severity import worst_first
 from verify_scenario.errors import InputError
 from verify_scenario.store.record import Record, Sample
 from verify_scenario.textfile import shown
@@ -92,7 +93,7 @@ class Comparison:
 
     def _warnings(self) -> list[str]:
         a, b = self.a.record, self.b.record
-        differences = {
+        differences: dict[str, list[object]] = {
             "simulator": [(r.provenance.simulator, r.provenance.simulator_version) for r in (a, b)],
             "step or max_time": [(r.provenance.step, r.provenance.max_time) for r in (a, b)],
             "scenario files": [sorted(r.job.sources.files.values()) for r in (a, b)],
@@ -181,12 +182,8 @@ def compare(a: Record, b: Record) -> Comparison:
 
 def _hold_against(run: Literal["A", "B"], own: Result, other: Record) -> dict[_Fate, list[Case]]:
     record = own.record
-    margins = to_margin(record.criterion, record.values)
-    rows = sorted(
-        np.flatnonzero(margins > 0),
-        key=lambda row: severity(record.samples[row], margins[row]),
-        reverse=True,
-    )
+    row_of = {sample.id: row for row, sample in enumerate(record.samples)}
+    rows = [row_of[s.id] for s in worst_first(record, record.samples) if s.critical]
     region = {sample.id: region for region in own.regions for sample in region.samples}
     # The other campaign's samples, in this one's coordinates.
     placed = [(s, p) for s in other.samples if (p := record.space.point(s.parameters)) is not None]

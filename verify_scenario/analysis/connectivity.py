@@ -17,6 +17,7 @@ from verify_scenario.analysis.critical_map import embed
 _NEIGHBOURS = 12
 _STEP = 0.01  # along a line, on the unit cube
 _MOST_STEPS = 24
+_CRUMB = 3  # samples
 _ROUNDS = 16
 _MOST_TRIALS = 32  # lines that one group tries in a round
 
@@ -42,6 +43,31 @@ def connect(space: Space, points: Floats, critical: Callable[[Floats], Bools]) -
         label = connected_components(graph, directed=False)[1][label].astype(np.intp)
         lines = lines[~tried]
     return label
+
+
+def absorb_crumbs(space: Space, critical: Floats, label: Indices, others: Floats) -> Indices:
+    """What each label becomes when groups of very few samples join a larger one beside them.
+
+    A rough map leaves such crumbs along a region's edge. One stays apart only where it is far from
+    the rest, or an uncritical sample, one of `others`, lies in between.
+    """
+    from scipy.spatial import KDTree
+
+    size = np.bincount(label)
+    becomes = np.arange(len(size))
+    u = embed(space, np.vstack([critical, others]))
+    tree = KDTree(u)
+    ranks = np.arange(min(2 * space.dimension + 2, len(u))) + 1
+    for row in np.flatnonzero(size[label] <= _CRUMB):
+        near = tree.query(u[row], ranks)[1]
+        uncritical = u[near[near >= len(critical)]]
+        for other in near[near < len(critical)]:
+            # A point is between two others if it sees them at an obtuse angle.
+            between = ((u[row] - uncritical) * (u[other] - uncritical)).sum(axis=1) < 0
+            if size[label[other]] > _CRUMB and not between.any():
+                becomes[label[row]] = label[other]
+                break
+    return becomes
 
 
 def _candidates(space: Space, points: Floats) -> Indices:
@@ -87,4 +113,4 @@ def _clear(space: Space, start: Floats, end: Floats, critical: Callable[[Floats]
     between = space.from_unit(a[line] + np.where(category, t > 0.5, t) * (b - a)[line])
     good = critical(between)
     good[good] = space.is_feasible(between[good])
-    return np.bincount(line[~good], minlength=len(a)) == 0
+    return ~np.isin(np.arange(len(a)), line[~good])

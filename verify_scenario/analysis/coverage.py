@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
@@ -37,9 +37,13 @@ def measure(record: Record, truth: Truth, found: CriticalMap | None = None) -> C
     """Score a campaign's map, which is `found` where the caller already has it."""
     found = found or CriticalMap.of(record, frozen_count(record))
     valid = found.space.is_feasible(truth.points)
-    columns = (truth.points, truth.values, truth.critical, truth.known)
-    points, values, critical, known = (column[valid] for column in columns)
-    truth = Truth(points, values, critical, known, truth.source, truth.cut_off)
+    truth = replace(
+        truth,
+        points=truth.points[valid],
+        values=truth.values[valid],
+        critical=truth.critical[valid],
+        known=truth.known[valid],
+    )
     predicted = found.critical(truth.points)
     counts = asdict(score(predicted[truth.known], truth.critical[truth.known]))
     if not truth.known.any():

@@ -103,4 +103,4 @@ class CriticalMap:
         if not self._known.any():
             return np.full(len(points), 0.5)
         chance = self._classifier.probability(points)
-        return np.maximum(np.minimum(chance, 1 - chance), 0.25 * self.unknown(points))
+        return np.asarray(np.maximum(np.minimum(chance, 1 - chance), 0.25 * self.unknown(points)))

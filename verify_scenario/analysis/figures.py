@@ -18,7 +18,7 @@ def _per_cent(share: float, rounding: Callable[[float], int]) -> str:
     if not 1e-9 < value < 100 - 1e-9:
         return "0" if value < 50 else "100"
     digits = max(1 - math.floor(math.log10(value)), 0)
-    if value > 99:
+    if value > 99 and rounding is not math.ceil:
         digits = min(-math.floor(math.log10(100 - value)), 9)
     return f"{rounding(round(value * 10**digits, 9)) / 10**digits:.{digits}f}"
 

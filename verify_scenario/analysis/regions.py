@@ -13,6 +13,7 @@ import numpy as np
 from verify_scenario.analysis.arrays import Bools, Floats, Indices
 from verify_scenario.analysis.critical_map import CriticalMap, embed, frozen_count, to_margin
 from verify_scenario.analysis.rules import Rule, fit_rule
+from verify_scenario.analysis.severity import the_worst
 from verify_scenario.analysis.survey import Patch, Survey
 from verify_scenario.spec.parameter import Parameter
 from verify_scenario.store.record import Record, Sample
@@ -71,7 +72,8 @@ def chart_regions(record: Record, frozen: CriticalMap) -> Atlas:
         return verdict
 
     slow = record.space.template.has_inner_constraints
-    survey = Survey(frozen.space, critical, record.points[rows], _SLOW_PROBES if slow else _PROBES)
+    found, others = record.points[rows], record.points[margin <= 0]
+    survey = Survey(frozen.space, critical, found, others, _SLOW_PROBES if slow else _PROBES)
     describer = _Describer(record, margin, searched)
     labels = sorted(set(survey.labels.tolist()), key=survey.probes_in, reverse=True)
     parts = []
@@ -86,11 +88,6 @@ def chart_regions(record: Record, frozen: CriticalMap) -> Atlas:
         tuple(Region(number=number, **part) for number, part in enumerate(parts, 1)),
         dict(sorted(influence, key=lambda item: -item[1])),
     )
-
-
-def severity(sample: Sample, margin: float) -> tuple[float, float]:
-    """Orders samples from mild to bad. All collisions have a TTC of 0, so their speed decides."""
-    return margin, float(np.nan_to_num(sample.metrics.get("impact_speed", 0.0)))
 
 
 class _Describer:
@@ -121,7 +118,9 @@ class _Describer:
         columns = list(zip(parameters, x[member].T, strict=True))
         centre = np.average(embed(record.space.search_space, x[member]), 0, weight[member])
         central = own[np.argsort(np.linalg.norm(self._u[own] - centre, axis=1), kind="stable")]
-        worst = max(central, key=lambda row: severity(record.samples[row], self._margin[row]))
+        by_sample = {record.samples[row].id: int(row) for row in central}
+        worst_sample = the_worst(record, (record.samples[row] for row in central)) or samples[0]
+        worst = by_sample[worst_sample.id]
         typical = self._typical(central, worst)
         entities = Counter(sample.entity for sample in samples if sample.entity)
         return {
@@ -135,7 +134,7 @@ class _Describer:
             "rule": fit_rule(parameters, x, weight, member),
             "entity": entities.most_common(1)[0][0] if entities else None,
             "found_by_audit": bool(own.min() >= self._searched),
-            "worst": record.samples[worst],
+            "worst": worst_sample,
             "typical": record.samples[typical],
             "edge": self._edge(own, taken=(worst, typical)),
             "samples": samples,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import html
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,10 +14,11 @@ import numpy as np
 from verify_scenario.analysis import statements
 from verify_scenario.analysis.audit import Findings, census
 from verify_scenario.analysis.coverage import Coverage, measure
-from verify_scenario.analysis.critical_map import CriticalMap, frozen_count, to_margin
+from verify_scenario.analysis.critical_map import CriticalMap, frozen_count
 from verify_scenario.analysis.estimate import Estimate
 from verify_scenario.analysis.figures import counted
-from verify_scenario.analysis.regions import Atlas, Region, chart_regions, severity
+from verify_scenario.analysis.regions import Atlas, Region, chart_regions
+from verify_scenario.analysis.severity import the_worst
 from verify_scenario.errors import InputError, suggest
 from verify_scenario.openscenario.parameters import Value
 from verify_scenario.store.record import Record, Sample, Truth
@@ -81,12 +81,7 @@ class Result:
     @cached_property
     def worst(self) -> Sample | None:
         """The most critical sample, or the closest to critical; None if none has a result."""
-        margins = to_margin(self.record.criterion, self.record.values)
-        pairs = [p for p in zip(self.samples, margins, strict=True) if not math.isnan(p[1])]
-        # The regions' own worst cases come first, so that a tie names an exported case.
-        exported = {region.worst.id for region in self.regions}
-        best = max(pairs, key=lambda pair: (severity(*pair), pair[0].id in exported), default=None)
-        return best[0] if best else None
+        return the_worst(self.record, [region.worst for region in self.regions] or self.samples)
 
     @property
     def regions(self) -> tuple[Region, ...]:

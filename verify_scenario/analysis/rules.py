@@ -68,7 +68,7 @@ class _Bins:
         span = parameter.high - parameter.low
         step = round_step(min(span / 40, max(float(np.ptp(column[member])) / 10, span / 2000)))
         first, last = math.floor(parameter.low / step), math.ceil(parameter.high / step - 1e-9)
-        starts = np.arange(first, last) * step
+        starts = np.arange(first, last, dtype=np.float64) * step
         return cls(parameter, starts, np.searchsorted(starts[1:], column, side="right"))
 
     def best(self, gain: Floats) -> Bools:

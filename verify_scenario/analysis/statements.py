@@ -67,10 +67,16 @@ def region_line(record: Record, region: Region) -> str:
     """A region in one line."""
     entity = f" with {region.entity}" if region.entity else ""
     origin = ", found by the audit alone" if region.found_by_audit else ""
+    where = f"around {place(record, region.worst)}" if is_speck(region) else region.rule.text
     return (
-        f"Region {region.number} ({percent(region.share)} of the space{origin}): {region.rule}; "
+        f"Region {region.number} ({percent(region.share)} of the space{origin}): {where}; "
         f"worst {outcome(record, region.worst)}{entity} (sample {region.worst.id})."
     )
+
+
+def is_speck(region: Region) -> bool:
+    """Whether a region is better told by its one sample than by a rule that hardly fits."""
+    return len(region.samples) == 1 and region.rule.precision < 0.5
 
 
 def measured(result: Result) -> str | None:
@@ -112,8 +118,13 @@ def estimated(result: Result) -> str:
         for name, figure in figures.items()
         if not math.isnan(figure.value)
     ]
-    audit = counted(estimate.samples, "random sample")
-    return f"Estimated from an audit of {audit}, with 95 % intervals: {', '.join(parts)}."
+    return f"Estimated from {audit_size(estimate)}, with 95 % intervals: {', '.join(parts)}."
+
+
+def audit_size(estimate: Estimate) -> str:
+    """The audit and how often it found the map wrong."""
+    errors = f"{counted(estimate.misses, 'miss')}, {counted(estimate.false_alarms, 'false alarm')}"
+    return f"an audit of {counted(estimate.samples, 'random sample')} ({errors})"
 
 
 def is_uniform(record: Record) -> bool:
@@ -134,9 +145,11 @@ def advice(result: Result) -> str | None:
     findings = result.audit
     if findings is None or findings.estimate.recall.low >= RECALL_GOAL:
         return None
+    if findings.estimate.failed:
+        return "Failed runs widen the intervals. More simulations will not make up for them."
     now, then = findings.estimate, findings.outlook
     if then is None:
-        return "The failed runs keep the intervals wide. More simulations will not narrow them."
+        return None
     if then.recall.low >= RECALL_GOAL:
         gain = f"show a recall of at least {percent(RECALL_GOAL)}"
     elif not result.counts.critical:
@@ -178,10 +191,11 @@ def warnings(result: Result) -> list[str]:
             "while the ego was still closing on something. A longer run may be critical: "
             "raise max_time."
         )
-    if result.audit and (misses := len(result.audit.misses)):
+    if missed := [str(region.number) for region in result.regions if region.found_by_audit]:
         lines.append(
-            f"The audit found {counted(misses, 'critical case')} outside the map's critical area. "
-            f"{'It is' if misses == 1 else 'They are'} included in the regions."
+            f"The audit found {counted(len(missed), 'region')} that the search had missed "
+            f"(number {', '.join(missed[:10])}{', ...' if len(missed) > 10 else ''}). "
+            "There may be more: raise the budget."
         )
     if (coverage := result.coverage) and coverage.unknown:
         lines.append(

@@ -114,7 +114,7 @@ def _allocate(pool: Indices, doubt: Floats, critical: Bools, size: int) -> Indic
     above = np.hypot(1.75 * np.sqrt(variance), 3.2 * (weight * ~critical).max(axis=1))
     below = np.hypot(2.33 * np.sqrt(variance), 4.6 * (weight * critical).max(axis=1))
     wanted = np.minimum(options[np.argmin(above + below)], pool)
-    counts = np.floor(wanted).astype(np.intp)
+    counts: Indices = np.floor(wanted).astype(np.intp)
     while counts.sum() < size:
         counts[np.argmax(np.where(counts < pool, (wanted - counts + 1) * mass, -np.inf))] += 1
     return counts
@@ -124,7 +124,7 @@ def _splits(parts: int) -> Floats:
     """Every way to divide 1 among `parts`, in steps of 1 / _STEPS."""
     slots = _STEPS + parts - 1
     bars = np.array([(-1, *cut, slots) for cut in combinations(range(slots), parts - 1)])
-    return (np.diff(bars) - 1) / _STEPS
+    return np.asarray((np.diff(bars) - 1) / _STEPS)
 
 
 def _spread(u: Floats, count: int, rng: np.random.Generator) -> Indices:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lambda_search import Space
 from verify_scenario.analysis.arrays import Bools, Floats, Indices
-from verify_scenario.analysis.connectivity import connect
+from verify_scenario.analysis.connectivity import absorb_crumbs, connect
 from verify_scenario.analysis.critical_map import embed
 
 _MOST_NODES = 4000  # critical probes that take part in finding connections
@@ -27,10 +27,15 @@ class Patch:
 
 
 class Survey:
-    """Probes of a map. `found` are its critical samples, which the labels are given for."""
+    """Probes of a map. `labels` are those of `found`, its critical samples; `others` are the rest."""
 
     def __init__(
-        self, space: Space, critical: Callable[[Floats], Bools], found: Floats, probes: int
+        self,
+        space: Space,
+        critical: Callable[[Floats], Bools],
+        found: Floats,
+        others: Floats,
+        probes: int,
     ) -> None:
         from scipy.spatial import KDTree
 
@@ -48,6 +53,11 @@ class Survey:
 
         nodes = np.vstack([found, self._rng.permutation(self._x[self._is_critical])[:_MOST_NODES]])
         self._node_label = connect(space, nodes, critical)
+        if not self._whole:
+            becomes = np.arange(self._node_label.max() + 1)
+            merged = absorb_crumbs(space, found, self._node_label[: len(found)], others)
+            becomes[: len(merged)] = merged
+            self._node_label = becomes[self._node_label]
         self._nodes = KDTree(embed(space, nodes))
         self.labels: Indices = self._node_label[: len(found)]
         self._label = self._labels(self._x, self._is_critical)

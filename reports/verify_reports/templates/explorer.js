@@ -123,10 +123,11 @@
       text: table((cell, i, j) => [line(view.pair[0], x[i]), line(view.pair[1], y[j]), reading(cell)].join("<br>")),
       colorbar: {title: {text: plain(scale.label), side: "right"}, tickvals: scale.shades.map((shade) => sign * shade), ticktext: scale.labels, thickness: 16, outlinewidth: 0},
     }];
-    for (const [state, name, colour] of [[UNKNOWN, "Unknown", "#c4c7cb"], [INVALID, "Invalid", "#6f7882"]]) {
+    for (const [state, name, colour] of [[UNKNOWN, "Unknown", "#c4c7cb"], [INVALID, "Invalid", "#8d959e"]]) {
       if (!cells.flat().some((cell) => cell.state === state)) continue;
-      traces.push({type: "heatmap", x, y, name, z: table((cell) => (cell.state === state ? 1 : null)), zmin: 0, zmax: 1,
-        colorscale: [[0, colour], [1, colour]], showscale: false, showlegend: true, hoverinfo: "skip"});
+      traces.push({type: "heatmap", x, y, z: table((cell) => (cell.state === state ? 1 : null)), zmin: 0, zmax: 1,
+        colorscale: [[0, colour], [1, colour]], showscale: false, hoverinfo: "skip"});
+      traces.push({type: "scatter", mode: "markers", name, x: [null], y: [null], marker: {symbol: "square", size: 12, color: colour}});
     }
     const critical = cells.flat().filter((cell) => cell.shade > 0).length;
     if (critical && critical < x.length * y.length && view.pair.every((axis) => axes[axis].kind === "real")) {

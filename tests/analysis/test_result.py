@@ -1,0 +1,119 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from made_up import campaign, cube, real, two_discs
+from verify_scenario.analysis.coverage import learning_curve, measure
+from verify_scenario.analysis.result import Counts, analyse
+from verify_scenario.errors import InputError
+
+
+def failing_corner(x):
+    return np.where((x[:, 0] > 0.75) & (x[:, 1] < 0.25), np.nan, two_discs(x))
+
+
+def calm(x):
+    return 1 + x[:, 0]
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("result")
+    return campaign(
+        folder, cube(2), failing_corner, searched=400, grid=21, constraints=["b < a + 0.72"]
+    )
+
+
+def test_counts_are_those_of_the_simulations(result):
+    ttc = failing_corner(result.record.points)
+    assert result.counts == Counts(460, (ttc < 0.5).sum(), np.isnan(ttc).sum(), 0)
+    assert result.worst.value == np.nanmin(ttc)
+    assert not result.passed
+
+
+def test_coverage_leaves_out_failed_and_invalid_grid_points(result):
+    grid = np.array([(a, b) for a in np.linspace(0, 1, 21) for b in np.linspace(0, 1, 21)])
+    grid = grid[grid[:, 1] < grid[:, 0] + 0.72]
+    ttc, said, found = failing_corner(grid), result.map.critical(grid), result.coverage
+    assert found.unknown == np.isnan(ttc).sum() == 25
+    assert (found.tp, found.fn) == ((said & (ttc < 0.5)).sum(), (~said & (ttc < 0.5)).sum())
+    assert (found.fp, found.tn) == ((said & (ttc >= 0.5)).sum(), (~said & (ttc >= 0.5)).sum())
+    precision, recall = found.precision, found.recall
+    assert found.f2 == pytest.approx(5 * precision * recall / (4 * precision + recall))
+    assert learning_curve(result.record, found)[-1] == (400, found.f2)
+
+
+def test_another_truth_overrides_the_stored_one(result):
+    truth = result.record.truth
+    inverted = replace(truth, critical=truth.known & ~truth.critical)
+    assert analyse(result.record, inverted).coverage.tp == result.coverage.fp
+
+
+def test_a_grid_without_results_scores_nothing(result):
+    truth = result.record.truth
+    assert math.isnan(measure(result.record, replace(truth, known=truth.known & False)).f2)
+
+
+def test_predict_never_calls_the_unknown_safe(result):
+    assert result.predict({"a": 0.25, "b": 0.3}) is True
+    assert result.predict({"a": 0.2, "b": 0.8}) is False
+    for unknown in ({"a": 0.9, "b": 0.1}, {"a": 0.01, "b": 0.99}, {"a": 7, "b": 0.5}):
+        assert result.predict(unknown) is None
+    assert all(result.predict(s.parameters) is s.critical for s in result.samples[::9])
+    with pytest.raises(InputError, match="'b' has no value"):
+        result.predict({"a": 0.5})
+
+
+def test_the_summary_warns_of_failures_with_their_cause(result):
+    assert f"{result.counts.failed} simulations failed" in result.describe()[0]
+    assert any(
+        line.startswith("Warning") and "the simulator crashed" in line for line in result.describe()
+    )
+
+
+def test_finding_nothing_gives_a_bound_and_never_the_word_safe(tmp_path):
+    result = campaign(tmp_path, cube(2), calm, audited=100)
+    assert result.passed and not result.regions
+    assert result.estimate.critical_probability.high == pytest.approx(1 - 0.04**0.01, rel=0.25)
+    assert math.isnan(result.estimate.recall.value)
+    assert "at most" in result.describe()[0]
+    assert "safe" not in str(result).lower()
+    assert "--budget" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "words"),
+    [({"cut_off": True}, "raise max_time"), ({"pending": 3}, "Run the same command again")],
+)
+def test_an_open_question_is_no_pass(tmp_path, trouble, words):
+    result = campaign(tmp_path, cube(2), calm, searched=30, audited=10, **trouble)
+    assert not result.passed
+    assert any(words in warning for warning in result.warnings)
+
+
+def test_warnings_of_runs_are_counted(tmp_path):
+    result = campaign(
+        tmp_path, cube(1), calm, searched=9, audited=0, warnings=("It braked at 3 g.",)
+    )
+    assert result.warnings == ("In 9 runs: It braked at 3 g.",)
+
+
+def test_a_criterion_may_point_either_way(tmp_path):
+    result = campaign(tmp_path, cube(1), calm, searched=64, audited=30, critical="min_ttc >= 1.75")
+    assert result.regions[0].ranges["a"] == pytest.approx((0.75, 1), abs=0.025)
+    assert result.worst.value == max(sample.value for sample in result.samples)
+
+
+def test_a_parameter_named_like_a_column_keeps_its_values(tmp_path):
+    result = campaign(tmp_path, [real("id"), real("status")], calm, searched=3, audited=0)
+    row = result.table()[2]
+    assert (row["id"], row["status"]) == (2, "ok")
+    assert (row["parameter.id"], row["parameter.status"]) == result.samples[2].point
+
+
+def test_a_notebook_gets_text_and_no_markup(tmp_path):
+    result = campaign(tmp_path, cube(2), two_discs, audited=0, other="<script>")
+    assert "&lt;script&gt;" in result._repr_html_()
+    assert "<script>" not in result._repr_html_()
