@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 
 from verify_command.columns import Column, Columns, split
@@ -48,9 +50,9 @@ def read_trace(
         if start is None:
             start, delimiter = _find_header(lines, columns)
             header, *rows = _rows(lines, start, delimiter)
-            titles, body = header[1], _long_rows(header[1], rows)
+            titles, body = _with_units_row(header[1], _long_rows(header[1], rows))
         else:
-            columns, delimiter = _ESMINI, ";" if ";" in lines[start] else ","
+            columns, delimiter = _ESMINI, max(",;\t", key=lines[start].count)
             header, *rows = _rows(lines, start, delimiter)
             titles, body = _esmini_rows(header[1], rows)
     except csv.Error as error:
@@ -65,10 +67,14 @@ class _Names:
 
     def __init__(self, boxes: Mapping[str, Box], aliases: Mapping[str, str]) -> None:
         self._exact = {**{name: name for name in boxes}, **aliases}
-        self._folded = {name.casefold(): own for name, own in self._exact.items()}
+        self._folded = {_folded(name): own for name, own in self._exact.items()}
 
     def __call__(self, name: str) -> str:
-        return self._exact.get(name) or self._folded.get(name.casefold().removeprefix("'"), name)
+        return self._exact.get(name) or self._folded.get(_folded(name), name)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold().removeprefix("'")
 
 
 def _find_header(lines: Sequence[str], columns: Columns) -> tuple[int, str]:
@@ -108,14 +114,25 @@ def _long_rows(header: list[str], rows: list[_Row]) -> list[_Row]:
     return [row for row in rows if row[1] != header]
 
 
+def _with_units_row(header: list[str], rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """Move a row of units under the header, as measurement tools write it, into the titles."""
+    if not rows or any(re.search(r"\d", cell) for cell in rows[0][1]):
+        return header, rows
+    units = [cell.strip("[]()-") for cell in rows[0][1]]
+    pairs = itertools.zip_longest(header, units, fillvalue="")
+    return [f"{title} [{unit}]" if unit else title for title, unit in pairs], rows[1:]
+
+
 def _esmini_rows(header: list[str], rows: list[_Row]) -> tuple[list[str], list[_Row]]:
     """Turn each entity's block of cells into a row. Blocks come and go with their entities."""
     block = [i for i, title in enumerate(header) if re.match(r"#1\D", title)]
-    first = block[0]
+    clocks = [i for i, title in enumerate(header) if split(title)[0] == "timestamp"]
+    if not block or not clocks:
+        raise SimulationError("the header of esmini's log is not understood")
+    first, clock = block[0], clocks[0]
     later = (i for i, title in enumerate(header) if i > first and (not title or title[:2] == "#2"))
     width = next(later, len(header)) - first
     titles = [re.sub(r"^#1 *", "", title).replace("Entitity", "Entity") for title in header]
-    clock = [split(title)[0] for title in titles].index("timestamp")
     # A time that is logged twice is logged the second time as it finally was.
     by_time = {cells[clock]: (number, cells) for number, cells in rows if len(cells) > clock}
     long = []
@@ -152,6 +169,8 @@ def _record(
         return value * column.factor
 
     time, name, heading = read("time"), names(cells[columns["entity"].index]), read("heading")
+    if not name:
+        raise SimulationError(f"line {number} of the trace names no entity")
     if "vx" in columns:
         velocity = read("vx"), read("vy")
     else:

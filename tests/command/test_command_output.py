@@ -57,6 +57,7 @@ def read(timed, monkeypatch):
         "Run of Monday, time and x\n\n" + CLEAN + ",,,\n\n",
         CLEAN.upper(),
         "# " + CLEAN,
+        CLEAN.replace("\n", "\ns,-,m,[m],rad,m/s,m/s,m,m,,\n", 1),
         re.sub(r"[^,\n]+", r'"\g<0>"', CLEAN),
         "".join(f"{n or ''},{line}" for n, line in enumerate([HEADER, *ROWS])),
         HEADER + "".join(ROWS[::2] + ROWS[1::2]),
@@ -64,7 +65,16 @@ def read(timed, monkeypatch):
     ],
     ids=[
         *("bom", "utf-16", "crlf", "no last break", "decimal comma", "tabs", "spaces", "padded"),
-        *("title", "capitals", "commented header", "quoted", "index", "by entity", "no boxes"),
+        *(
+            "title",
+            "capitals",
+            "commented header",
+            "units row",
+            "quoted",
+            "index",
+            "by entity",
+            "no boxes",
+        ),
     ],
 )
 def test_a_trace_as_it_is_really_saved_reads_like_the_clean_one(read, content):
@@ -96,6 +106,8 @@ def test_columns_units_and_entities_can_be_mapped(read):
         (HEADER + "".join(ROWS[80:]), "starts at 2 s"),
         (HEADER + "".join(ROWS[:40] + ROWS[100:]), r"jumps from 0\.95 s to 2\.5 s"),
         (CLEAN + "".join(ROWS), "two rows"),
+        (CLEAN.replace("Lead", ""), "line 3 .* names no entity"),
+        ("Index TimeStamp #1 Entity_Name\n0 0 Ego\n", "esmini's log is not understood"),
         (CLEAN.replace("2.0,Ego,50.0", "2.0,Ego,"), "line 82 .* '' as x"),
         (CLEAN.replace("2.0,Ego,50.0", "2.0,Ego,inf"), "'inf' as x"),
         (CLEAN.replace("2.0,Ego,50.0", "2.0,Ego,50,5"), "line 82 .* 12 cells"),

@@ -91,7 +91,8 @@ def test_a_campaign_stores_the_cause_and_no_verdict(tmp_path):
 def test_arguments_reach_the_program_as_they_are(tmp_path):
     (folder := tmp_path / "it's a {seed} $HOME").mkdir()
     case = x.concrete(folder, XOSC, seed=7)
-    script = "import json, os, sys; json.dump([*sys.argv[3:], os.environ['RIG']], open(sys.argv[1], 'w'))"
+    script = "import json, os, sys; seen = [*sys.argv[3:], os.environ['RIG']]\n"
+    script += "json.dump(seen, open(sys.argv[1], 'w'))"
     tail = ["{xosc}", "$HOME; *", "--seed={seed}", "{{seed}}", {"step": None}, 3, {"xodr": None}]
     with pytest.raises(SimulationError, match="wrote nothing"):
         run(case, [sys.executable, "-c", script, tmp_path / "seen", *tail], environment={"RIG": 2})
@@ -101,7 +102,8 @@ def test_arguments_reach_the_program_as_they_are(tmp_path):
 
 FAMILY = """
 import subprocess, sys, time
-sleeper = "subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(60)'], start_new_session=True)"
+sleep = [sys.executable, "-c", "import time; time.sleep(60)"]
+sleeper = "subprocess.Popen(" + repr(sleep) + ", start_new_session=True)"
 orphaner = "import subprocess, sys; print(" + sleeper + ".pid)"
 with open(sys.argv[1], "w") as pids:
     subprocess.run([sys.executable, "-c", orphaner], stdout=pids)
