@@ -27,7 +27,7 @@ def test_twenty_kills_change_no_sample_and_repeat_almost_none(tmp_path):
     for mark in sorted(rng.sample(range(1, 260), 20)):
         with toy.start("run", spec, "--out", tmp_path / "run", "--workers", 2) as process:
             toy.wait_for(lambda m=mark, p=process: len(toy.calls(log)) >= m or p.poll() is not None)
-            time.sleep(rng.uniform(0, 0.03) if rng.random() < 0.8 else rng.uniform(0, 1))
+            time.sleep(rng.uniform(0, 0.04))
             process.kill()
         assert process.returncode == -signal.SIGKILL
     run(spec, workers=2)
@@ -59,11 +59,11 @@ def test_a_signal_ends_even_hung_simulations_and_keeps_the_rest(tmp_path, number
 def test_crashes_and_hangs_are_unknown_and_the_campaign_ends(tmp_path, cli):
     log = tmp_path / "calls.log"
     rig = {"log": str(log), "crash": 5, "hang": 2, "timeout": 2}
-    spec = toy.write_spec(tmp_path, rig, search={"budget": 110, "method": "sobol", "audit": 0})
+    spec = toy.write_spec(tmp_path, rig, search={"budget": 128, "method": "sobol", "audit": 0})
     status, summary, _ = cli("run", spec, "--out", tmp_path / "run")
     result = verify_scenario.load(tmp_path / "run")
     statuses = Counter(sample.status for sample in result.samples)
-    assert (status, statuses.total()) == (3, 110)
+    assert (status, statuses.total()) == (3, 128)
     assert statuses["failed"]
     assert f"{statuses['failed'] + statuses['timeout']} failed" in summary
     hung = [pid for pid, word, _ in toy.calls(log) if word == "hang"]

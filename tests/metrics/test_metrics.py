@@ -35,7 +35,8 @@ def outline(state, shift=(0, 0), points=1):
     x, y, heading, _, _, length, width, ahead, left = state
     corners = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1)]) * (length / 2, width / 2)
     along = np.linspace(0, 4, 4 * points + 1)
-    edge = np.column_stack([np.interp(along, range(5), c) for c in corners.T]) + (ahead, left)
+    edge = np.column_stack([np.interp(along, range(5), c) for c in corners.T])
+    edge += (ahead, left)
     turn = np.array(
         [[math.cos(heading), math.sin(heading)], [-math.sin(heading), math.cos(heading)]]
     )

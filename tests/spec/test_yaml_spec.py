@@ -126,7 +126,7 @@ def test_validity_of_columns_agrees_with_resolving_each_point(tmp_path):
     expected = (kph > 0) & (kph <= 130) & ((truck == 0) | (gap > kph / 1.2)) & (count != 2)
     assert (space.is_valid(points) == expected).all()
     for point in points[~expected][:20]:
-        with pytest.raises(InputError, match="must be|does not hold"):
+        with pytest.raises(InputError, match=r"must be|does not hold"):
             space.enforce(space.values(point))
 
 

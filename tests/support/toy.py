@@ -25,7 +25,8 @@ ROAD = """<?xml version="1.0" encoding="UTF-8"?>
 _AXLE = 'maxSteering="0.5" wheelDiameter="0.6" trackWidth="1.6" positionZ="0.3"'
 _VEHICLE = f"""
 <Vehicle name="{{name}}" vehicleCategory="car">
-<ParameterDeclarations><ParameterDeclaration name="Length" parameterType="double" value="{{length}}"/>
+<ParameterDeclarations>
+<ParameterDeclaration name="Length" parameterType="double" value="{{length}}"/>
 </ParameterDeclarations>
 <BoundingBox><Center x="0" y="0" z="0.7"/><Dimensions length="$Length" width="2" height="1.4"/>
 </BoundingBox><Performance maxSpeed="70" maxAcceleration="5" maxDeceleration="10"/>
@@ -33,7 +34,7 @@ _VEHICLE = f"""
 <Properties/></Vehicle>"""
 _HEADER = """<?xml version="1.0" encoding="UTF-8"?>
 <OpenSCENARIO>
-<FileHeader revMajor="1" revMinor="2" date="2026-01-01T00:00:00" description="Café" author="test"/>"""
+<FileHeader revMajor="1" revMinor="2" date="2026-01-01T00:00:00" description="Café" author=""/>"""
 
 CATALOG = f"""{_HEADER}<Catalog name="cars">
 {_VEHICLE.format(name="car", length=4)}{_VEHICLE.format(name="truck", length=12)}
@@ -68,7 +69,8 @@ TEMPLATE = f"""{_HEADER}
 <RoadNetwork><LogicFile filepath="$Road"/></RoadNetwork>
 <Entities>
 <ScenarioObject name="Ego"><CatalogReference catalogName="cars" entryName="car"/></ScenarioObject>
-<ScenarioObject name="Lead"><CatalogReference catalogName="cars" entryName="$Model"/></ScenarioObject>
+<ScenarioObject name="Lead"><CatalogReference catalogName="cars" entryName="$Model"/>
+</ScenarioObject>
 </Entities>
 <Storyboard><Init><Actions>
 {_start("Ego", 10, "$Speed")}

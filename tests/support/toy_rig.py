@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import time
-import zlib
 
 from verify_scenario.plugins import Connection, Outcome, SimulationError, Simulator, Trace
 
@@ -25,7 +24,7 @@ class Rig(Simulator, Connection):
 
     def run(self, scenario, driver):
         gap, speed = scenario.parameters["Gap"], scenario.parameters["Speed"]
-        lot = zlib.crc32(repr((gap, speed)).encode()) % 100
+        lot = int(gap) * 37 % 100  # scatters the per cent of a range of 100 m
         print(f"rig at {gap!r}")
         if self.needs and not os.path.exists(self.needs):
             raise SimulationError("no licence")

@@ -1,0 +1,172 @@
+"""What a campaign costs beyond its simulations: scaling, overhead, memory, and a large store.
+
+    python tools/benchmark_campaign.py [scaling] [overhead] [memory] [large]
+
+Run it on an otherwise idle machine. `memory` needs esmini.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from verify_builtin import BuiltinSimulator
+from verify_scenario.campaign.progress import Progress
+from verify_scenario.campaign.series import Series
+from verify_scenario.plugins import ClosedLoop, ConcreteScenario, Connection, Outcome, Simulator
+from verify_scenario.spec.loading import load
+from verify_scenario.spec.reading import Overrides, bundled_folder, read_spec
+from verify_scenario.store.database import SAMPLES, Database
+from verify_scenario.workers.pool import LocalPool
+
+MIB = 1 << 20
+
+
+class Canned(Simulator, Connection):
+    """Takes no time: it asks for the scenario's file, and hands back its first run's trace."""
+
+    def __init__(self) -> None:
+        self._outcome: Outcome | None = None
+
+    def version(self) -> str:
+        return "1"
+
+    def connect(self) -> Connection:
+        return self
+
+    def run(self, scenario: ConcreteScenario, driver: ClosedLoop | None) -> Outcome:
+        scenario.path.stat()
+        self._outcome = self._outcome or BuiltinSimulator().connect().run(scenario, driver)
+        return self._outcome
+
+
+def cut_in(folder: Path) -> Path:
+    """The bundled cut-in without its ground-truth grid."""
+    lines = (bundled_folder() / "cut_in.yaml").read_text(encoding="utf-8").splitlines()
+    kept = [line for line in lines if not line.startswith(("scenario:", "ground_truth:"))]
+    scenario = f"scenario: {json.dumps(str(bundled_folder() / 'cut_in.xosc'))}"
+    (folder / "cut_in.yaml").write_text("\n".join([scenario, *kept]), encoding="utf-8")
+    return folder / "cut_in.yaml"
+
+
+def command(*arguments: object) -> list[str]:
+    """A command line of ours."""
+    return [sys.executable, "-m", "verify_scenario", *map(str, arguments)]
+
+
+def timed(*arguments: object) -> float:
+    """Seconds on the wall clock for a whole command."""
+    started = time.perf_counter()
+    subprocess.run(command(*arguments), check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def simulate_grid(spec: Path, overrides: Overrides, points: int, workers: int) -> float:
+    """Seconds a sample, from choosing its values to its commit, once the workers are up."""
+    loaded = load(read_spec(spec, overrides))
+    space, pool = loaded.space, LocalPool(loaded.job, workers)
+    with (
+        tempfile.TemporaryDirectory(dir=spec.parent) as name,
+        Database(Path(name), write=True) as store,
+    ):
+        store.save_job(loaded.job)
+        series = Series(store, SAMPLES, space, loaded.job.setup.criterion)
+        try:
+            series.plan(space.draw(np.random.default_rng(0), 8 * workers), "grid", 0)
+            series.simulate(pool, Progress(visible=False))
+            started = time.perf_counter()
+            count = series.plan(space.grid(points), "grid", 1)
+            series.simulate(pool, Progress(visible=False))
+            seconds = time.perf_counter() - started
+        finally:
+            pool.close()
+        if None in series.verdicts():
+            sys.exit("Simulations failed, so the timing means nothing.")
+    return seconds / count
+
+
+def scaling(folder: Path) -> None:
+    """Two workers against one on a grid: the simulating alone, and the whole command."""
+    spec, builtin = cut_in(folder), Overrides(simulator="builtin")
+    one, two = (simulate_grid(spec, builtin, 41, workers) for workers in (1, 2))
+    print(
+        f"41 x 41 grid: {one * 1e3:.2f} ms a sample on 1 worker, {two * 1e3:.2f} ms on 2: {one / two:.2f}x"
+    )
+    grid = ("grid", spec, "--points", 81, "--simulator", "builtin")
+    one, two = (timed(*grid, "--out", folder / f"grid{n}", "--workers", n) for n in (1, 2))
+    print(f"81 x 81 grid, with start and reports: {one:.1f} s and {two:.1f} s: {one / two:.2f}x")
+
+
+def overhead(folder: Path) -> None:
+    """Concretizing, metrics, transport and storing, around a simulator that takes no time."""
+    canned = Overrides(simulator=f"{Path(__file__).resolve()}:Canned", driver="none")
+    print(f"Overhead: {simulate_grid(cut_in(folder), canned, 51, 1) * 1e3:.2f} ms a sample")
+
+
+def memory(folder: Path) -> None:
+    """Resident memory of the campaign and its workers, in each fifth of 5,041 esmini runs."""
+    out = folder / "memory"
+    grid = command("grid", cut_in(folder), "--points", 71, "--simulator", "esmini", "--out", out)
+    process = subprocess.Popen(grid, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    readings: list[tuple[int, int]] = []
+    parent, finished = psutil.Process(process.pid), threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(0.5):
+            try:
+                if workers := [child.memory_info().rss for child in parent.children()]:
+                    readings.append((parent.memory_info().rss, max(workers)))
+            except psutil.Error:  # a worker is being replaced
+                continue
+
+    threading.Thread(target=watch, daemon=True).start()
+    status = process.wait()
+    finished.set()
+    if status:
+        sys.exit(f"The campaign ended with status {status}. Is esmini installed?")
+    peaks = np.array([part.max(axis=0) for part in np.array_split(readings, 5)]) // MIB
+    print(
+        f"Peak MiB in each fifth: campaign {peaks[:, 0].tolist()}, largest worker {peaks[:, 1].tolist()}"
+    )
+
+
+def large(folder: Path) -> None:
+    """A campaign of 50,000 samples: extended by a few, and so resumed and reported on."""
+    spec, out = cut_in(folder), folder / "large"
+    text = spec.read_text(encoding="utf-8").replace("batch: 8", "batch: 64, audit: 0")
+    spec.write_text(text, encoding="utf-8")
+    run = ("run", spec, "--simulator", "builtin", "--out", out, "--budget")
+    print(f"50,000 samples: {timed(*run, 50_000):.0f} s to simulate", flush=True)
+    size = (out / "campaign.db").stat().st_size // MIB
+    print(
+        f"Resumed for 128 more and reported: {timed(*run, 50_128):.1f} s; the store has {size} MiB"
+    )
+
+
+def main() -> None:
+    """Run the parts that are named, or all."""
+    parts: dict[str, Callable[[Path], None]] = {
+        part.__name__: part for part in (scaling, overhead, memory, large)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    names = parser.parse_args().parts or list(parts)
+    if unknown := set(names) - set(parts):
+        parser.error(f"there is no part {', '.join(unknown)}")
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()
