@@ -99,9 +99,7 @@ def scaling(folder: Path) -> None:
     """Two workers against one on a grid: the simulating alone, and the whole command."""
     spec, builtin = cut_in(folder), Overrides(simulator="builtin")
     one, two = (simulate_grid(spec, builtin, 41, workers) for workers in (1, 2))
-    print(
-        f"41 x 41 grid: {one * 1e3:.2f} ms a sample on 1 worker, {two * 1e3:.2f} ms on 2: {one / two:.2f}x"
-    )
+    print(f"41 x 41 grid: {one * 1e3:.2f} and {two * 1e3:.2f} ms a sample: {one / two:.2f}x")
     grid = ("grid", spec, "--points", 81, "--simulator", "builtin")
     one, two = (timed(*grid, "--out", folder / f"grid{n}", "--workers", n) for n in (1, 2))
     print(f"81 x 81 grid, with start and reports: {one:.1f} s and {two:.1f} s: {one / two:.2f}x")
@@ -135,9 +133,8 @@ def memory(folder: Path) -> None:
     if status:
         sys.exit(f"The campaign ended with status {status}. Is esmini installed?")
     peaks = np.array([part.max(axis=0) for part in np.array_split(readings, 5)]) // MIB
-    print(
-        f"Peak MiB in each fifth: campaign {peaks[:, 0].tolist()}, largest worker {peaks[:, 1].tolist()}"
-    )
+    own, worker = peaks.T.tolist()
+    print(f"Peak MiB in each fifth: campaign {own}, largest worker {worker}")
 
 
 def large(folder: Path) -> None:

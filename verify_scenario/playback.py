@@ -27,8 +27,9 @@ class Playback:
         """Keep the outline of a run, and its lowest time to collision in detail."""
         worst, last = int(ttc.argmin()), len(ttc) - 1
         start, stop = np.searchsorted(trace.time, trace.time[worst] + np.array(_CLOSE_UP))
-        frames = [np.linspace(0, last, _FRAMES), np.linspace(start, min(stop, last), _FRAMES)]
-        keep = np.unique(np.concatenate([*frames, [worst]]).round().astype(int))
+        keep = np.zeros(len(ttc), bool)
+        keep[:: 1 + last // _FRAMES] = keep[[worst, last]] = True
+        keep[start : stop : 1 + (stop - start) // _FRAMES] = True
         thinned = Trace(trace.time[keep], trace.entities, trace.states[keep], trace.present[keep])
         return cls(thinned, ego, ttc[keep])
 

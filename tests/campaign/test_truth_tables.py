@@ -57,9 +57,11 @@ def test_the_way_a_table_was_saved_changes_nothing(tmp_path, record, text):
         (CLEAN + "20,70,9\n", ":6: an earlier row"),
         (CLEAN + "20,7", ":6: the row has 2 cells"),
         (CLEAN.replace("20.0", "2000"), "none of its 4 points"),
+        (CLEAN.replace("120.0,70.0", "#REF!,70.0"), ":5: '#REF!'"),
+        (CLEAN.replace("120.0,70.0", ",70.0"), ":5: 'Gap' has no finite value"),
         ("", "empty"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_an_unclear_table_is_refused(tmp_path, record, text, message):
     with pytest.raises(InputError, match=message):
@@ -98,3 +100,9 @@ def test_the_papers_table_is_read_for_the_bundled_cut_in(tmp_path, data_dir, pla
     expected = np.loadtxt(path, delimiter=",", skiprows=1)
     truth = read_truth(path, record)
     assert np.array_equal(np.column_stack([truth.points, truth.values]), expected[:, 1:])
+
+
+def test_listed_values_match_in_any_letter_case(tmp_path, plain_reports):
+    spec = toy.write_spec(tmp_path, {}, parameters={"Model": {"values": ["car", "truck"]}})
+    record = verify_scenario.run(spec, tmp_path / "run", progress=False).record
+    assert read(tmp_path, record, "model;critical\nTRUCK;1\nCar;0").points.tolist() == [[1], [0]]

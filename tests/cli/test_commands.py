@@ -125,6 +125,16 @@ def test_a_metric_in_a_file_can_be_the_criterion(tmp_path, cli):
     assert (result["metrics"]["far"], result["critical"]) == (pytest.approx(30), True)
 
 
+def test_a_driver_on_the_command_line_is_found_in_the_working_folder(tmp_path, cli, monkeypatch):
+    (tmp_path / "brake.py").write_text(
+        "class Brake:\n    def step(self, seen):\n        return -9\n"
+    )
+    spec = toy.write_spec(tmp_path / "project")
+    monkeypatch.chdir(tmp_path)
+    result = json.loads(cli("simulate", spec, "--json", "--driver", "brake.py:Brake")[1])
+    assert result["metrics"]["min_distance"] == pytest.approx(56 - 10**2 / 18, abs=0.3)
+
+
 def test_one_broken_plugin_takes_nothing_else_down(tmp_path):
     package = tmp_path / "broken-1.0.dist-info"
     package.mkdir()

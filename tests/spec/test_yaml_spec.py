@@ -35,6 +35,7 @@ def loaded(folder, text, **overrides):
         CLEAN.replace("\n  ", "\n\t"),
         CLEAN.replace("\n  ", "\n\u00a0\u00a0"),
         CLEAN.replace(": ", ":\t"),
+        CLEAN.replace(": ", ":\u00a0"),
         CLEAN.replace("toy.xosc", ".\\toy.xosc"),
         CLEAN.replace("budget: 50", "<<: {budget: 50}"),
         CLEAN.replace("\n", "\r\n").encode("utf-16"),

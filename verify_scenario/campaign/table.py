@@ -90,7 +90,8 @@ def read_table(path: Path, fit: Callable[[list[str]], int]) -> Table:
     while header and not header[-1]:
         header.pop()
     for number, cells in _rows(text, delimiter, name):
-        if number <= -line or cells[: len(header)] == header or cells[0].startswith("#"):
+        is_comment = cells[0].split()[:1] == ["#"]  # but #REF! is a cell that went wrong
+        if number <= -line or cells[: len(header)] == header or is_comment:
             continue
         if len(cells) < len(header) or any(cells[len(header) :]):
             raise InputError(

@@ -60,9 +60,15 @@ def read_truth(source: Path, record: Record) -> Truth:
 
 
 def _snapped(values: Mapping[str, Value], record: Record) -> Mapping[str, Value]:
-    """Values without the rounding that would put the end of a range just outside it."""
+    """Values without the rounding or letter case that would put them just outside the space."""
     snapped = dict(values)
     for parameter in record.space.parameters:
+        for name, listed in zip(
+            parameter.names, zip(*parameter.choices, strict=True), strict=False
+        ):
+            if isinstance(text := values.get(name), str) and text not in listed:
+                alike = {c for c in listed if str(c).casefold() == text.casefold()}
+                snapped[name] = alike.pop() if len(alike) == 1 else text
         value = values.get(parameter.name)
         if parameter.kind != "category" and isinstance(value, float):
             marks = [c[0] for c in parameter.choices] or [parameter.low, parameter.high]
@@ -159,6 +165,11 @@ def _from_table(path: Path, record: Record) -> list[_Entry]:
     entries: dict[tuple[Value, ...], _Entry] = {}
     for index, (line, row) in enumerate(table.rows):
         with placed(table.name, line):
+            for name in names:
+                if name in numeric and not math.isfinite(float(cells[name][index])):
+                    raise InputError(
+                        f"'{name}' has no finite value", "Give one, or remove the row."
+                    )
             values = {name: typed(template.declaration(name), cells[name][index]) for name in names}
             if "status" in titles and row[titles.index("status")].lower() in ("failed", "timeout"):
                 value, verdict = math.nan, None

@@ -18,7 +18,7 @@ STILL = 1e-9  # m/s; slower relative motion is rounding noise
 
 def dot(a: Vectors, b: Vectors) -> Array:
     """The scalar product of plane vectors."""
-    return a.real * b.real + a.imag * b.imag
+    return np.asarray((a * b.conj()).real)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class Boxes:
     @classmethod
     def of(cls, states: Array) -> Boxes:
         """The boxes of states whose last axis is that of `Trace.states`."""
-        x, y, heading, vx, vy, length, width, ahead, left = np.moveaxis(states, -1, 0)
-        forward = np.cos(heading) + 1j * np.sin(heading)
+        x, y, heading, vx, vy, length, width, ahead, left = (states[..., i] for i in range(9))
+        forward = np.exp(1j * heading)
         center = x + 1j * y + forward * (ahead + 1j * left)
         return cls(center, forward, vx + 1j * vy, length / 2, width / 2)
 
@@ -58,9 +58,9 @@ class Separation:
         """For boxes whose shapes broadcast."""
         turn = b.forward * a.forward.conj()
         cos, sin = np.abs(turn.real), np.abs(turn.imag)
-        along_a, along_b = np.broadcast_arrays(a.forward, b.forward)
-        axes = np.stack([along_a, 1j * along_a, along_b, 1j * along_b])
-        reach = np.stack(
+        axes = np.empty((4, *turn.shape), complex)
+        axes[0], axes[1], axes[2], axes[3] = a.forward, 1j * a.forward, b.forward, 1j * b.forward
+        reach = np.array(
             [
                 a.half_length + b.half_length * cos + b.half_width * sin,
                 a.half_width + b.half_length * sin + b.half_width * cos,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,8 @@ from verify_scenario.openscenario.node import Node
 DEFAULT_STEP = 0.05
 DEFAULT_MAX_TIME = 600.0
 DEFAULT_TIMEOUT = 600.0
+
+_WRITE = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class ConcreteScenario:
 
     def write(self, path: Path, road: Path | None = None) -> Path:
         """Write the .xosc file elsewhere, or with another road."""
-        # On ext4, truncating a file makes the next close wait for the disk.
-        path.unlink(missing_ok=True)
-        path.write_bytes(self._xml(road))
+        # Overwritten in place: emptying a file first makes some file systems flush it on close.
+        with open(os.open(path, _WRITE, 0o666), "wb") as stream:
+            stream.write(self._xml(road))
+            stream.truncate()
         return path

@@ -53,6 +53,7 @@ def is_reference(value: object) -> bool:
     return isinstance(value, str) and len(value) > 1 and value[0] == "$"
 
 
+@functools.lru_cache(maxsize=4096)
 def referenced(text: str) -> frozenset[str]:
     """The parameters that an attribute's text uses."""
     if not is_reference(text):
@@ -145,6 +146,8 @@ class Declaration:
 
     def coerce(self, value: Value) -> Value:
         """The value in this parameter's type."""
+        if self.type == "double" and type(value) is float and math.isfinite(value):
+            return value
         text = spell(value)
         if _NOT_IN_XML.search(text):
             raise self._misfit(repr(text), "text without control characters")

@@ -56,7 +56,8 @@ class Resolver:
         self._root = root
         self._sources = sources
         self._catalogs: dict[str, dict[str, Node]] = {}
-        self._constant: set[Node] = set()
+        # For each element that varies: the attributes and the places of the children that do.
+        self._varying: dict[Node, tuple[list[str], list[int]]] = {}
         self._declarations: dict[Node, tuple[Declaration, ...]] = {}
         self._directories: tuple[str, ...] = ()
         self._used: dict[str, str] = {}
@@ -82,27 +83,26 @@ class Resolver:
         return self._substitute(self._root, scope, 0), self._used
 
     def _survey(self, node: Node) -> bool:
-        constant = [self._survey(child) for child in node.children]
+        """Note what varies in an element, and say whether anything does."""
+        places = [place for place, child in enumerate(node.children) if self._survey(child)]
+        names = [name for name, text in node.attributes.items() if is_reference(text)]
         if declarations := read_declarations(node):
             self._declarations[node] = declarations
-        if (
-            all(constant)
-            and node.tag not in ("CatalogReference", "ParameterDeclaration")
-            and (node.tag == "FileHeader" or not any(map(is_reference, node.attributes.values())))
+        if node.tag != "FileHeader" and (
+            places or names or node.tag in ("CatalogReference", "ParameterDeclaration")
         ):
-            self._constant.add(node)
-            return True
-        return False
+            self._varying[node] = (names, places)
+        return node in self._varying
 
     def _visit(self, node: Node, scope: _Scope, depth: int) -> Node:
-        if node in self._constant:
-            return node
         if node.tag == "CatalogReference":
             return self._entry(node, scope, depth)
         if node.tag == "ParameterDeclaration":
             value = spell(scope[node.text("name").removeprefix("$")])
             return Node(node.tag, {**node.attributes, "value": value}, (), node.file, node.line)
-        return self._substitute(node, self._enter(node, {}, scope), depth)
+        if node in self._declarations:
+            scope = self._enter(node, {}, scope)
+        return self._substitute(node, scope, depth)
 
     def _enter(self, node: Node, values: _Scope, scope: _Scope) -> _Scope:
         declarations = self._declarations.get(node)
@@ -113,12 +113,15 @@ class Resolver:
         return scope
 
     def _substitute(self, node: Node, scope: _Scope, depth: int) -> Node:
-        attributes = {
-            name: attribute(node, name, scope) if is_reference(text) else text
-            for name, text in node.attributes.items()
-        }
-        children = tuple([self._visit(child, scope, depth) for child in node.children])
-        return Node(node.tag, attributes, children, node.file, node.line)
+        if node not in self._varying:
+            return node
+        names, places = self._varying[node]
+        attributes, children = node.attributes, list(node.children)
+        if names:
+            attributes = {**attributes, **{name: attribute(node, name, scope) for name in names}}
+        for place in places:
+            children[place] = self._visit(children[place], scope, depth)
+        return Node(node.tag, attributes, tuple(children), node.file, node.line)
 
     def _entry(self, reference: Node, scope: _Scope, depth: int) -> Node:
         self._references += 1
@@ -141,8 +144,6 @@ class Resolver:
             )
         entry = entries[name]
         values = self._assignments(reference, entry, scope)
-        if entry in self._constant:
-            return entry
         return self._substitute(entry, self._enter(entry, values, scope), depth + 1)
 
     def _assignments(self, reference: Node, entry: Node, scope: _Scope) -> _Scope:

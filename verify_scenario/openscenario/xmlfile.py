@@ -35,6 +35,8 @@ def as_utf8(data: bytes, name: str) -> bytes:
 def parse(data: bytes, name: str) -> Element:
     """The root element of a document, without namespaces on its tags."""
     data = as_utf8(data, name)
+    if data.strip() == _UTF8.encode():
+        raise InputError("the file is empty", "Check that it is the file you meant.", name, 1)
     entity = re.sub(rb"<!--.*?-->", _blank, data, flags=re.S) if b"<!ENTITY" in data else b""
     if (at := entity.find(b"<!ENTITY")) >= 0:
         raise InputError(

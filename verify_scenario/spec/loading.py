@@ -73,7 +73,7 @@ def load(
             parse_constraint(text, template)
     _read_catalogs(ParameterSpace(reading.parameters, (), template))
     space = ParameterSpace(reading.parameters, spec.constraints, template)
-    notes = _driver_notes(template)
+    notes: list[str] = []
     with reading.at("constraints" if spec.constraints else "parameters"):
         examples = list(_examples(space))
     if extra_values is not None:
@@ -89,6 +89,8 @@ def load(
     with reading.at("simulator"):
         name = auto if section.name == "auto" and not section.options else section.name
         plugin, simulator = choices.choose_simulator(name, section.options, collector)
+    if getattr(simulator, "closed_loop", False):  # the others bring their own driving function
+        notes += _driver_notes(template)
     setup = Setup(
         name=reading.path.stem,
         folder=str(collector.folder),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import os
+import re
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from verify_scenario.openscenario.parameters import Value
 from verify_scenario.openscenario.template import Template
 from verify_scenario.openscenario.xmlfile import MAX_SCENARIO_BYTES, parse, to_node
 from verify_scenario.spec import schema, yamlfile
+from verify_scenario.spec.attachments import map_strings
 from verify_scenario.spec.distributions import Distribution
 from verify_scenario.spec.parameter import Parameter, from_choices, from_range
 from verify_scenario.spec.variation import Variation, read_variation, scenario_file
@@ -143,11 +145,23 @@ def _override(reading: Reading, overrides: Overrides) -> None:
     for key in ("driver", "simulator"):
         if (value := getattr(overrides, key)) is not None:
             old, new = _as_mapping(data.get(key) or {}, key), _as_mapping(value, key)
+            new = map_strings(new, lambda text: _from_here(text, reading.path.parent))
             # Step and limits hold for any simulator; a plugin's own options only for itself.
             general = schema.SimulatorSection.model_fields if key == "simulator" else ()
             same = new.get("name", old.get("name")) == old.get("name")
             data[key] = {k: v for k, v in old.items() if same or k in general} | new
             reading.overridden.add((key,))
+
+
+def _from_here(text: str, folder: Path) -> str:
+    """A caller's path is relative to the working folder. Write it as the spec would have to."""
+    file, colon, name = text.rpartition(":") if ".py:" in text else (text, "", "")
+    if not re.search(r"[./\\]", file) or os.path.isabs(file) or not os.path.isfile(file):
+        return text
+    path = Path(os.path.abspath(file))
+    if path == Path(os.path.abspath(folder / file)):
+        return text
+    return f"{path.relative_to(folder) if path.is_relative_to(folder) else path}{colon}{name}"
 
 
 def _as_mapping(value: Any, key: str) -> dict[str, Any]:

@@ -23,7 +23,8 @@ _WORDS: dict[str, Any] = (
     | dict.fromkeys(("true", "yes", "on"), True)
     | dict.fromkeys(("false", "no", "off"), False)
 )
-_INDENT = re.compile(r"^[ \t\u00a0]+", re.MULTILINE)
+# Where a no-break space, as pasted from a web page, can only have been meant as a space.
+_SPACING = re.compile(r"(^|[:,-])[ \t\u00a0]+", re.MULTILINE)
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Document:
 def read_yaml(text: str, name: str) -> Document:
     """The one document in a text."""
     document = Document(name)
-    text = _INDENT.sub(lambda indent: indent[0].replace("\u00a0", " "), text)
+    text = _SPACING.sub(lambda spacing: spacing[0].replace("\u00a0", " "), text)
     try:
         root = _compose(text, name)
     except RecursionError:
