@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from verify_esmini.controllers import check_controllers, ego_controllers
 from verify_esmini.cues import complete_activations
 from verify_esmini.lanes import LaneMap
 from verify_esmini.library import Library
-from verify_esmini.log import Findings, read_findings
+from verify_esmini.log import Findings, known_substitutions, read_findings
 from verify_esmini.roadcut import Fence, RoadCutter
 from verify_scenario.openscenario.xmlfile import parse
 from verify_scenario.plugins import (
@@ -33,6 +34,11 @@ from verify_scenario.trace import FIELDS
 ALIGN_ROUTES = "--align_routepositions"
 
 
+def check_scenario(scenario: ConcreteScenario) -> list[str]:
+    """Refuse or warn of what esmini would quietly run in another way than it is written."""
+    return check_controllers(scenario.root, scenario.ego) + known_substitutions(scenario.root)
+
+
 class _NearTheCut(Exception):
     """The run needs more of the road."""
 
@@ -40,17 +46,18 @@ class _NearTheCut(Exception):
 class EsminiConnection:
     """Loads the library's one scenario anew for each run, and remembers only the roads."""
 
-    def __init__(self, library: Library, cut_road: bool) -> None:
+    def __init__(self, library: Library, cut_road: bool, tolerated: Sequence[str]) -> None:
         self._library = library
+        self._tolerated = tolerated
         self._cut_road = cut_road
         self._cutters: dict[Path, RoadCutter | None] = {}
         self._lanes: dict[Path, LaneMap] = {}
 
     def run(self, scenario: ConcreteScenario, driver: ClosedLoop | None) -> Outcome:
         """Execute a scenario, on as little of its road as gives the same result."""
-        warnings = check_controllers(scenario.root, scenario.ego)
+        warnings = check_scenario(scenario)
         cockpit = Cockpit(self._library, driver, self._lane_map(scenario)) if driver else None
-        run = _Run(self._library, scenario, cockpit, warnings)
+        run = _Run(self._library, scenario, cockpit, warnings, self._tolerated)
         cutter = self._cutter(scenario)
         if cutter is None:
             return run.on(None, None)
@@ -93,9 +100,10 @@ class _Run:
         scenario: ConcreteScenario,
         cockpit: Cockpit | None,
         warnings: list[str],
+        tolerated: Sequence[str],
     ) -> None:
         self._library, self._scenario, self._cockpit = library, scenario, cockpit
-        self._warnings = warnings
+        self._warnings, self._tolerated = warnings, tolerated
         self._log = scenario.workdir / "esmini.log"
         self.farthest = 0.0  # the greatest s of any entity
 
@@ -122,7 +130,10 @@ class _Run:
             if fence:
                 raise _NearTheCut
             reasons = "; ".join(findings.faults[:3])
-            raise SimulationError(f"esmini did not execute the scenario as written: {reasons}")
+            raise SimulationError(
+                f"esmini did not execute the scenario as written: {reasons}. "
+                "If that is harmless here, list it in the simulator's option `tolerate`."
+            )
         own = self._cockpit.cues.handover.warnings if self._cockpit else ()
         return Outcome(trace, ending, warnings=(*self._warnings, *own, *findings.warnings))
 
@@ -148,7 +159,9 @@ class _Run:
     def _findings(self) -> Findings:
         if not self._log.exists():
             return Findings(("it wrote no log, so its faults are unknown",), ())
-        return read_findings(self._log.read_text(encoding="utf-8", errors="replace"))
+        return read_findings(
+            self._log.read_text(encoding="utf-8", errors="replace"), self._tolerated
+        )
 
     def _play(self, fence: Fence | None) -> tuple[Trace, Ending]:
         library, scenario, cockpit = self._library, self._scenario, self._cockpit

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 from verify_esmini import installation, library
-from verify_esmini.connection import ALIGN_ROUTES, EsminiConnection
-from verify_esmini.controllers import check_controllers
+from verify_esmini.connection import ALIGN_ROUTES, EsminiConnection, check_scenario
 from verify_esmini.cues import Cues
 from verify_scenario.plugins import ConcreteScenario, InputError, Simulator
 
@@ -17,7 +17,15 @@ class EsminiSimulator(Simulator):
 
     closed_loop = True
 
-    def __init__(self, home: str | Path | None = None, cut_road: bool = True) -> None:
+    def __init__(
+        self, home: str | Path | None = None, cut_road: bool = True, tolerate: Sequence[str] = ()
+    ) -> None:
+        self._tolerated = [tolerate] if isinstance(tolerate, str) else tolerate
+        is_list = isinstance(self._tolerated, list | tuple)
+        if not (is_list and all(isinstance(text, str) and text for text in self._tolerated)):
+            raise InputError(
+                f"the option `tolerate` is {tolerate!r}", "List parts of esmini's messages."
+            )
         if not isinstance(cut_road, bool):
             raise InputError(f"the option `cut_road` is {cut_road!r}", "Write true or false.")
         if not isinstance(home, str | Path | None):
@@ -32,11 +40,11 @@ class EsminiSimulator(Simulator):
 
     def connect(self) -> EsminiConnection:
         """A connection for this process."""
-        return EsminiConnection(self._library, self._cut_road)
+        return EsminiConnection(self._library, self._cut_road, self._tolerated)
 
     def check(self, scenario: ConcreteScenario) -> list[str]:
         """Refuse what esmini would quietly run in another way than it is written."""
-        warnings = check_controllers(scenario.root, scenario.ego)
+        warnings = check_scenario(scenario)
         if scenario.closed_loop:
             warnings += Cues.of(scenario.root, scenario.ego).handover.warnings
         return warnings

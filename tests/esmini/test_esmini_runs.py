@@ -102,6 +102,35 @@ def test_what_esmini_only_logs_fails_the_run_and_no_other(tmp_path, simulator, x
     assert x.play(tmp_path, LEAD_STOPS, simulator=simulator).ending == Ending.STOP_TRIGGER
 
 
+def test_a_fault_that_the_user_tolerates_is_a_warning(tmp_path, esmini_home):
+    xosc = x.scenario({"Ego": x.start(x.in_lane(-1, 900))})
+    outcome = x.play(tmp_path, xosc, simulator=EsminiSimulator(esmini_home, tolerate=["Invalid s"]))
+    assert "esmini: Invalid s value" in outcome.warnings[0]
+
+
+def test_complaints_about_a_roads_furniture_and_metadata_do_not_fail_a_run(tmp_path, simulator):
+    post = x.nest("objects/object", id=1, name="post", type="guide-post", s=5, t=9)
+    projection = "<geoReference>+proj=utm +zone=32 +no_defs</geoReference></header>"
+    xodr = x.network(x.road(extra=post)).replace("</header>", projection)
+    assert x.play(tmp_path, LEAD_STOPS, xodr, simulator=simulator).warnings == ()
+
+
+def test_what_esmini_logs_once_per_process_is_warned_of_in_every_run(tmp_path, simulator):
+    measure = {"relativeDistanceType": "longitudinal", "coordinateSystem": "lane"}
+    near = x.when(
+        "Ego",
+        "RelativeDistance",
+        entityRef="Lead",
+        value=5,
+        rule="lessThan",
+        freespace=False,
+        **measure,
+    )
+    xosc = x.scenario(FOLLOWING, x.group("Lead", x.event(near, x.speed(0))))
+    first, second = (x.play(tmp_path, xosc, simulator=simulator).warnings for _ in range(2))
+    assert first == second and "coordinateSystem='lane'" in first[0]
+
+
 def test_log_entries_are_sorted_by_whether_they_change_motion():
     findings = read_findings(
         "[] [warn] 3D model car.osgb not located, using specified file path\n"
