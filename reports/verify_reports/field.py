@@ -29,19 +29,13 @@ def evaluate(result: Result, ticks: Sequence[Floats]) -> Field:
     """The map on a lattice."""
     mesh = np.meshgrid(*ticks, indexing="ij")
     points = np.column_stack([coordinate.ravel() for coordinate in mesh])
-    margin, unknown, invalid = probe(result, points)
-    shape = [len(along) for along in ticks]
-    return Field(ticks, margin.reshape(shape), unknown.reshape(shape), invalid.reshape(shape))
-
-
-def probe(result: Result, points: Floats) -> tuple[Floats, Bools, Bools]:
-    """The map's margin at some points, where it is unknown, and where they are invalid."""
     valid = result.map.space.is_feasible(points)
     margin = np.full(len(points), np.nan)
-    margin[valid] = result.map.margin(points[valid])
+    margin[valid] = result.map.reading(points[valid])
     unknown = valid & ~(margin > 0)
     unknown[unknown] = result.map.unknown(points[unknown])
-    return margin, unknown, ~valid
+    shape = [len(along) for along in ticks]
+    return Field(ticks, margin.reshape(shape), unknown.reshape(shape), ~valid.reshape(shape))
 
 
 def critical_share(result: Result, pair: Sequence[int]) -> tuple[list[Floats], Floats]:
@@ -57,11 +51,11 @@ def critical_share(result: Result, pair: Sequence[int]) -> tuple[list[Floats], F
     rest = space.from_unit(qmc.Sobol(space.dimension, rng=0).random(64))
     points = np.tile(rest[:, None, None, :], (1, *cells.shape[:2], 1))
     points[..., pair] = cells
-    margin, _, invalid = probe(result, points.reshape(-1, space.dimension))
-    critical, valid = (
-        part.reshape(points.shape[:3]).sum(axis=0) for part in (margin > 0, ~invalid)
-    )
-    return along, np.divide(critical, valid, out=np.full(valid.shape, np.nan), where=valid > 0)
+    valid = space.is_feasible(points.reshape(-1, space.dimension)).reshape(points.shape[:3])
+    critical = valid.copy()
+    critical[valid] = result.map.critical(points[valid])
+    with np.errstate(invalid="ignore"):
+        return along, critical.sum(axis=0) / valid.sum(axis=0)
 
 
 def detail(result: Result, count: int) -> int:

@@ -10,6 +10,7 @@ from importlib.resources import files
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
 from verify_reports import charts, scene
 from verify_reports.cases import Case, choose
@@ -44,12 +45,15 @@ def write(result: Result) -> None:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters |= {
         "percent": figures.percent,
+        "volume": figures.volume,
+        "middle": figures.middle,
         "bounds": figures.bounds,
         "quantity": figures.quantity,
         "counted": figures.counted,
         "thousands": "{:,}".format,
         "image": lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}",
         "known": lambda number: not math.isnan(number),
+        "breakable": _breakable,
         "role": _role,
         "domain": _domain,
         "distribution": _distribution,
@@ -104,6 +108,11 @@ def _ranking(result: Result) -> list[Sample]:
     """The worst critical samples; or where there is none, the ten that came closest."""
     ranked = worst_first(result.record, result.samples)
     return ranked[: min(result.counts.critical, _MOST_LISTED) or 10]
+
+
+def _breakable(name: str) -> Markup:
+    """A long name, which may wrap after each underscore."""
+    return Markup("_<wbr>").join(name.split("_")) if len(name) > 12 else Markup.escape(name)
 
 
 def _role(case: Case) -> str:

@@ -29,7 +29,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "Not critical": {"marker": "o", "s": 7, "color": "#3f5f7a", "linewidths": 0, "alpha": 0.75},
     "Critical": {"marker": "^", "s": 13, "color": style.DARK_ORANGE, "linewidths": 0},
     "Failed: unknown": {"marker": "x", "s": 24, "color": "black", "linewidths": 1.1},
-    "Critical, missed by the map": {
+    "Critical, missed by the search": {
         "marker": "*",
         "s": 130,
         "color": "#ffe14d",
@@ -89,7 +89,7 @@ class _Painter:
             self._legend.values(),
             self._legend.keys(),
             loc="outside lower center",
-            ncols=4,
+            ncols=6 if len(self._parameters) > 2 else 4,
             columnspacing=1.4,
             handletextpad=0.5,
         )
@@ -119,18 +119,20 @@ class _Painter:
         )
         margins = to_margin(self._record.criterion, self._record.values)
         y = np.nan_to_num(field.clipped_values(result, scale, margins), nan=low - pad / 2)
-        self._samples(axes, field.position(parameter, self._record.points[:, 0]), y, boost=2.5)
+        x = field.position(parameter, self._record.points[:, 0])
+        self._samples(axes, x, y, boost=2.5)
         shades, labels = scale.legend()
         axes.set_yticks(np.interp(shades, [-1, 0, 1], scale.values), labels)
         axes.set(ylim=(low - pad, high + pad), ylabel=field.value_label(result))
         style.label_axis(axes, "x", parameter)
+        self._number_regions(axes, x, y)
 
     def _flat(self, axes: Axes) -> None:
         side = field.detail(self._result, 201)
         ticks = [field.ticks(parameter, side) for parameter in self._parameters]
         self._plane(axes, [0, 1], field.evaluate(self._result, ticks))
         self._samples(axes, *self._positions([0, 1]), boost=1.0)
-        self._number_regions(axes, [0, 1])
+        self._number_regions(axes, *self._positions([0, 1]))
 
     def _projection(self, axes: Axes, pair: Sequence[int]) -> None:
         """All samples, over how much is critical behind each point. No region hides from this."""
@@ -146,12 +148,18 @@ class _Painter:
             **self._frame(pair),
         )
         bar = self._drawing.colorbar(image, ax=axes, fraction=0.05, pad=0.02)
-        bar.set_label("Critical share of them [%]")
+        bar.set_label("Critical behind each point [%]")
         others = counted(len(self._parameters) - 2, "other parameter")
         axes.set_title(f"All samples, seen along the {others}")
         self._label(axes, pair)
-        self._samples(axes, *self._positions(pair), boost=0.8)
-        self._number_regions(axes, pair)
+        # Samples that share a level are spread over its cell, or one would hide all the others.
+        rng = np.random.default_rng(0)
+        x, y = (
+            at + rng.uniform(-0.36, 0.36, len(at)) * bool(field.levels(self._parameters[axis]))
+            for axis, at in zip(pair, self._positions(pair), strict=True)
+        )
+        self._samples(axes, x, y, boost=0.8)
+        self._number_regions(axes, x, y)
 
     def _slice(self, axes: Axes, pair: Sequence[int]) -> None:
         result = self._result
@@ -270,21 +278,23 @@ class _Painter:
             key: dict[str, Any] = look | {"s": max(look["s"] / 2, 26)}
             self._legend[name] = axes.scatter([], [], **key)
 
-    def _number_regions(self, axes: Axes, pair: Sequence[int]) -> None:
+    def _number_regions(self, axes: Axes, x: Floats, y: Floats) -> None:
+        """Pin each region's number to its typical sample, clear of the other numbers."""
+        rows = {sample.id: row for row, sample in enumerate(self._record.samples)}
+        around = np.exp(1j * np.pi * np.array([1, 3, 5, 7, 2, 4, 6, 0]) / 4)
+        offsets = np.concatenate([reach * around for reach in (0.07, 0.14)])
+        taken: list[complex] = []
         for region in self._result.regions[:_MOST_NUMBERED]:
-            at = [
-                float(field.position(self._parameters[axis], np.array(region.typical.point[axis])))
-                for axis in pair
-            ]
-            inward = [
-                1 if place < np.mean(field.extent(self._parameters[axis])) else -1
-                for place, axis in zip(at, pair, strict=True)
-            ]
+            at = float(x[rows[region.typical.id]]), float(y[rows[region.typical.id]])
+            places = complex(*axes.transLimits.transform(at)) + offsets
+            inside = np.maximum(abs(places.real - 0.5), abs(places.imag - 0.5)) < 0.47
+            room = np.abs(places[:, None] - np.array(taken)).min(axis=1, initial=0.07)
+            taken.append(places[np.argmax(inside + room)])
             axes.annotate(
                 str(region.number),
-                (at[0], at[1]),
-                (16 * inward[0], 16 * inward[1]),
-                textcoords="offset points",
+                at,
+                (taken[-1].real, taken[-1].imag),
+                textcoords="axes fraction",
                 ha="center",
                 va="center",
                 fontsize=9,

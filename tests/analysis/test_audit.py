@@ -23,7 +23,7 @@ def searched(tmp_path_factory):
 def test_an_audit_has_its_size_and_only_valid_points(searched, size):
     points, design = plan_audit(searched.record, size, seed=3)
     assert points.shape == (size, 2)
-    assert (points.sum(axis=1) < 1.7).all()
+    assert len(np.unique(points, axis=0)) == size and (points.sum(axis=1) < 1.7).all()
     assert sum(stratum["drawn"] for stratum in json.loads(json.dumps(design))["strata"]) == size
 
 
@@ -73,6 +73,9 @@ def test_a_region_that_only_the_audit_hits_is_listed_and_lowers_the_recall(tmp_p
     assert math.dist(result.regions[1].worst.point, (0.8, 0.2)) < 0.1
     assert 0.15**2 / (0.15**2 + 0.1**2) in result.estimate.recall
     assert any("the search had missed" in warning for warning in result.warnings)
+    assert result.map.critical(np.array([result.regions[1].worst.point]) + 1e-4)[0]
+    x = np.random.default_rng(1).random((5000, 2))
+    assert result.map.critical(x)[CriticalMap.of(result.record, len(blind)).critical(x)].all()
     listed_ids = {sample.id for region in result.regions for sample in region.samples}
     assert listed_ids == {sample.id for sample in result.samples if sample.critical}
 

@@ -107,7 +107,8 @@ def test_exact_figures_have_a_width_only_through_failures():
 
 
 def test_rounding_never_flatters():
-    assert bounds(Interval(0.9, 0.8999, 0.9001)) == "89 to 91 %"
+    assert bounds(Interval(0.8, 0.7099, 0.9001)) == "70 to 91 %"
+    assert bounds(Interval(0.9, 0.8969, 0.9021)) == "89.69 to 90.21 %"
     assert [percent(share) for share in (0, 3e-6, 0.9996, 1)] == [
         "0 %",
         "0.00030 %",

@@ -6,6 +6,7 @@ import pytest
 
 from made_up import campaign, cube, real, two_discs
 from verify_scenario.analysis.coverage import learning_curve, measure
+from verify_scenario.analysis.critical_map import CriticalMap
 from verify_scenario.analysis.result import Counts, analyse
 from verify_scenario.errors import InputError
 
@@ -36,7 +37,8 @@ def test_counts_are_those_of_the_simulations(result):
 def test_coverage_leaves_out_failed_and_invalid_grid_points(result):
     grid = np.array([(a, b) for a in np.linspace(0, 1, 21) for b in np.linspace(0, 1, 21)])
     grid = grid[grid[:, 1] < grid[:, 0] + 0.72]
-    ttc, said, found = failing_corner(grid), result.map.critical(grid), result.coverage
+    said = CriticalMap.of(result.record, 400).critical(grid)
+    ttc, found = failing_corner(grid), result.coverage
     assert found.unknown == np.isnan(ttc).sum() == 25
     assert (found.tp, found.fn) == ((said & (ttc < 0.5)).sum(), (~said & (ttc < 0.5)).sum())
     assert (found.fp, found.tn) == ((said & (ttc >= 0.5)).sum(), (~said & (ttc >= 0.5)).sum())

@@ -81,7 +81,7 @@ def test_two_parameters_with_failures(browser, tmp_path):
 
         for order in (False, True):
             page.locator("#exported th", has_text="min_ttc").click()
-            column = list(map(float, page.locator("#exported td:nth-child(6)").all_inner_texts()))
+            column = list(map(float, page.locator("#exported td:nth-child(4)").all_inner_texts()))
             assert len(column) == 8 and column == sorted(column, reverse=order)
 
         page.get_by_role("link", name="Region 2, typical").click()

@@ -15,7 +15,7 @@ import numpy as np
 from verify_scenario.analysis import statements
 from verify_scenario.analysis.arrays import Floats, Indices
 from verify_scenario.analysis.critical_map import CriticalMap, embed, find_rows, to_margin
-from verify_scenario.analysis.figures import bounds, counted, percent
+from verify_scenario.analysis.figures import bounds, counted, middle
 from verify_scenario.analysis.regions import Region
 from verify_scenario.analysis.result import Result
 from verify_scenario.analysis.severity import worst_first
@@ -139,7 +139,7 @@ def _headline(run: str, result: Result) -> str:
     chance = result.estimate.critical_probability
     kind = "exact" if result.estimate.exact else "estimated, 95 % interval"
     interval = f"{kind}: {bounds(chance)}" if chance.width else kind
-    return f"{text}; probability of a critical case {percent(chance.value)} ({interval})."
+    return f"{text}; probability of a critical case {middle(chance)} ({interval})."
 
 
 def _plain(case: Case) -> dict[str, Any]:

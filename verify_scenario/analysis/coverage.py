@@ -34,7 +34,7 @@ class Coverage:
 
 
 def measure(record: Record, truth: Truth, found: CriticalMap | None = None) -> Coverage:
-    """Score a campaign's map, which is `found` where the caller already has it."""
+    """Score the map that the audit judged, which is `found` where the caller already has it."""
     found = found or CriticalMap.of(record, frozen_count(record))
     valid = found.space.is_feasible(truth.points)
     truth = replace(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def from_margin(criterion: Criterion, margin: Floats) -> Floats:
 
 
 def frozen_count(record: Record) -> int:
-    """How many of the samples, from the first, the reported map is made of."""
+    """How many of the samples, from the first, the audited map is made of."""
     if record.audit is None or record.exhaustive:
         return len(record.samples)
     return sum(sample.id < record.audit.frozen for sample in record.samples)
@@ -74,6 +74,12 @@ class CriticalMap:
     def _classifier(self) -> Classifier:
         return Classifier(self.space, self._x, self._margin, threshold=0.0, direction="above")
 
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(embed(self.space, self._x[self._known]))
+
     def margin(self, points: Floats) -> Floats:
         """The estimated margin; NaN throughout if no sample has a result."""
         if not self._known.any() or not len(points):
@@ -82,6 +88,14 @@ class CriticalMap:
         margin = self._margin[self._known][rows]
         if (rows < 0).any():
             margin[rows < 0] = self._classifier.value(points[rows < 0])
+        return margin
+
+    def reading(self, points: Floats) -> Floats:
+        """The margin to show: infinite, rather than some large number, beside such a sample."""
+        margin = self.margin(points)
+        if np.isinf(self._margin).any() and len(points):
+            nearest = self._margin[self._known][self._tree.query(embed(self.space, points))[1]]
+            return np.where(np.isinf(nearest) & ((nearest > 0) == (margin > 0)), nearest, margin)
         return margin
 
     def critical(self, points: Floats) -> Bools:
@@ -104,3 +118,34 @@ class CriticalMap:
             return np.full(len(points), 0.5)
         chance = self._classifier.probability(points)
         return np.asarray(np.maximum(np.minimum(chance, 1 - chance), 0.25 * self.unknown(points)))
+
+
+class AmendedMap(CriticalMap):
+    """The frozen map, with what its audit found added, so that no known danger is shown as calm.
+
+    Critical area is only ever added. The audit's lower bound on recall thus holds for this map too.
+    """
+
+    def __init__(self, record: Record, frozen: CriticalMap) -> None:
+        from scipy.spatial import KDTree
+
+        super().__init__(frozen.space, record.points, to_margin(record.criterion, record.values))
+        self._frozen = frozen
+        later = self._x[(self._margin > 0) & (np.arange(len(self._x)) >= frozen_count(record))]
+        misses = embed(self.space, later[~frozen.critical(later)])
+        self._misses = KDTree(misses)
+        self._reach = np.empty(0)
+        if len(misses):
+            neighbours = min(8 * self.space.dimension, int(self._known.sum()))
+            self._reach = self._tree.query(misses, [neighbours])[0][:, 0]
+
+    def margin(self, points: Floats) -> Floats:
+        """The frozen map's margin, except around a miss where all samples together say critical."""
+        margin = self._frozen.margin(points)
+        calm = np.flatnonzero(~(margin > 0))
+        if len(self._reach) and len(calm):
+            distance, miss = self._misses.query(embed(self.space, points[calm]))
+            near = calm[distance <= self._reach[miss]]
+            amended = super().margin(points[near])
+            margin[near[amended > 0]] = amended[amended > 0]
+        return margin

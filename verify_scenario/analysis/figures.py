@@ -13,19 +13,36 @@ def percent(share: float, rounding: Callable[[float], int] = round) -> str:
     return "unknown" if math.isnan(share) else f"{_per_cent(share, rounding)} %"
 
 
-def _per_cent(share: float, rounding: Callable[[float], int]) -> str:
+def volume(share: float) -> str:
+    """A region's share of the space. The map cannot tell one speck's size from another's."""
+    return "under 0.001 %" if share < 1e-5 else percent(share)
+
+
+def middle(interval: Interval) -> str:
+    """The value of an interval, in per cent."""
+    if math.isnan(interval.value):
+        return "unknown"
+    return f"{_per_cent(interval.value, round, interval.width)} %"
+
+
+def bounds(interval: Interval) -> str:
+    """The two ends of an interval, in per cent."""
+    low = _per_cent(interval.low, math.floor, interval.width)
+    return f"{low} to {_per_cent(interval.high, math.ceil, interval.width)} %"
+
+
+def _per_cent(share: float, rounding: Callable[[float], int], width: float = 0.0) -> str:
+    """Two significant digits, or more where it takes them to show an interval of `width`."""
     value = 100 * share
     if not 1e-9 < value < 100 - 1e-9:
         return "0" if value < 50 else "100"
     digits = max(1 - math.floor(math.log10(value)), 0)
     if value > 99 and rounding is not math.ceil:
         digits = min(-math.floor(math.log10(100 - value)), 9)
-    return f"{rounding(round(value * 10**digits, 9)) / 10**digits:.{digits}f}"
-
-
-def bounds(interval: Interval) -> str:
-    """The two ends of an interval, in per cent."""
-    return f"{_per_cent(interval.low, math.floor)} to {percent(interval.high, math.ceil)}"
+    if width > 1e-9:
+        digits = max(digits, -math.floor(math.log10(10 * width)))
+    text = f"{rounding(round(value * 10**digits, 9)) / 10**digits:.{digits}f}"
+    return "100" if float(text) == 100 else text
 
 
 def quantity(value: float, unit: str = "", threshold: float | None = None) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from verify_scenario.analysis.arrays import Bools, Floats, Indices
+from verify_scenario.analysis.arrays import Floats, Indices
 from verify_scenario.analysis.critical_map import CriticalMap, embed, frozen_count, to_margin
 from verify_scenario.analysis.rules import Rule, fit_rule
 from verify_scenario.analysis.severity import the_worst
@@ -55,25 +55,16 @@ class Atlas:
     influence: Mapping[str, float]
 
 
-def chart_regions(record: Record, frozen: CriticalMap) -> Atlas:
-    """Divide the critical area, including what the audit found beyond the frozen map."""
+def chart_regions(record: Record, shown: CriticalMap) -> Atlas:
+    """Divide the critical area of a map that is critical at each critical sample."""
     margin = to_margin(record.criterion, record.values)
     rows = np.flatnonzero(margin > 0)
     if not len(rows):
         return Atlas((), {})
     searched = frozen_count(record)
-    surprised = not frozen.critical(record.points[rows[rows >= searched]]).all()
-    latest = CriticalMap.of(record) if surprised else None
-
-    def critical(points: Floats) -> Bools:
-        verdict = frozen.critical(points)
-        if latest:
-            verdict[~verdict] = latest.critical(points[~verdict])
-        return verdict
-
     slow = record.space.template.has_inner_constraints
     found, others = record.points[rows], record.points[margin <= 0]
-    survey = Survey(frozen.space, critical, found, others, _SLOW_PROBES if slow else _PROBES)
+    survey = Survey(shown.space, shown.critical, found, others, _SLOW_PROBES if slow else _PROBES)
     describer = _Describer(record, margin, searched)
     labels = sorted(set(survey.labels.tolist()), key=survey.probes_in, reverse=True)
     parts = []

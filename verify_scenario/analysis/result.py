@@ -14,7 +14,7 @@ import numpy as np
 from verify_scenario.analysis import statements
 from verify_scenario.analysis.audit import Findings, census
 from verify_scenario.analysis.coverage import Coverage, measure
-from verify_scenario.analysis.critical_map import CriticalMap, frozen_count
+from verify_scenario.analysis.critical_map import AmendedMap, CriticalMap, frozen_count
 from verify_scenario.analysis.estimate import Estimate
 from verify_scenario.analysis.figures import counted
 from verify_scenario.analysis.regions import Atlas, Region, chart_regions
@@ -104,7 +104,7 @@ class Result:
     @cached_property
     def coverage(self) -> Coverage | None:
         """The map's score against a ground-truth grid; None without one."""
-        return measure(self.record, self._truth, self.map) if self._truth else None
+        return measure(self.record, self._truth, self._frozen) if self._truth else None
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -113,7 +113,13 @@ class Result:
 
     @cached_property
     def map(self) -> CriticalMap:
-        """For report plugins: the map that was audited, over arrays of points."""
+        """For report plugins: the map over arrays of points, with the audit's finds added."""
+        if frozen_count(self.record) == len(self.samples):
+            return self._frozen
+        return AmendedMap(self.record, self._frozen)
+
+    @cached_property
+    def _frozen(self) -> CriticalMap:
         return CriticalMap.of(self.record, frozen_count(self.record))
 
     @cached_property

@@ -7,7 +7,7 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from verify_scenario.analysis.estimate import RECALL_GOAL, Estimate
-from verify_scenario.analysis.figures import bounds, counted, percent, quantity
+from verify_scenario.analysis.figures import bounds, counted, middle, percent, quantity, volume
 
 if TYPE_CHECKING:
     from verify_scenario.analysis.regions import Region
@@ -24,10 +24,10 @@ def verdict(result: Result) -> str:
     if counts.total == counts.failed:
         return "No simulation gave a result, so nothing is known about this scenario."
     if counts.critical:
+        share = min(sum(region.share for region in result.regions), 1.0)
         text = (
             f"Critical cases found: {criterion} in {counted(len(result.regions), 'region')}, "
-            f"covering {'' if record.exhaustive else 'about '}"
-            f"{percent(min(sum(region.share for region in result.regions), 1.0))} "
+            f"covering {'about ' if share >= 1e-5 and not record.exhaustive else ''}{volume(share)} "
             "of the parameter space"
         )
     elif estimate and estimate.exact and not counts.failed:
@@ -42,11 +42,16 @@ def verdict(result: Result) -> str:
         else:
             text += ", which does not show that there is none"
     gaps = [
+        *(["the audit shows that there is more"] if _misses_much(result) else []),
         *(["the campaign is incomplete"] if not record.complete else []),
         *([f"{counted(counts.failed, 'simulation')} failed"] if counts.failed else []),
         *([f"the time limit cut off {counted(counts.cut_off, 'run')}"] if counts.cut_off else []),
     ]
     return f"{text}; {' and '.join(gaps)}." if gaps else f"{text}."
+
+
+def _misses_much(result: Result) -> bool:
+    return result.audit is not None and result.audit.estimate.recall.high < RECALL_GOAL
 
 
 def outcome(record: Record, sample: Sample) -> str:
@@ -69,7 +74,7 @@ def region_line(record: Record, region: Region) -> str:
     origin = ", found by the audit alone" if region.found_by_audit else ""
     where = f"around {place(record, region.worst)}" if is_speck(region) else region.rule.text
     return (
-        f"Region {region.number} ({percent(region.share)} of the space{origin}): {where}; "
+        f"Region {region.number} ({volume(region.share)} of the space{origin}): {where}; "
         f"worst {outcome(record, region.worst)}{entity} (sample {region.worst.id})."
     )
 
@@ -114,7 +119,7 @@ def estimated(result: Result) -> str:
         "probability of a critical case": chance,
     }
     parts = [
-        f"{name} {percent(figure.value)} ({bounds(figure)})"
+        f"{name} {middle(figure)} ({bounds(figure)})"
         for name, figure in figures.items()
         if not math.isnan(figure.value)
     ]
@@ -197,6 +202,8 @@ def warnings(result: Result) -> list[str]:
             f"(number {', '.join(missed[:10])}{', ...' if len(missed) > 10 else ''}). "
             "There may be more: raise the budget."
         )
+    elif _misses_much(result):
+        lines.append("The map misses much of what is critical. Raise the budget to improve it.")
     if (coverage := result.coverage) and coverage.unknown:
         lines.append(
             f"No result for {counted(coverage.unknown, 'point')} of the ground truth, "

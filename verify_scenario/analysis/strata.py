@@ -18,6 +18,7 @@ from verify_scenario.analysis.critical_map import CriticalMap
 _DOUBTFUL = 0.05  # the guessed chance of error from which a point counts as on the map's edge
 _LEAST_FOR_EDGES = 24  # a smaller audit cannot fill four strata
 _LEAST_RATE = 0.5  # no stratum is sampled more thinly than this, relative to plain Monte Carlo
+_LEAST_INSIDE = 0.1  # of the audit goes to the critical area however small, for its precision
 _STEPS = 50  # allocations are compared in steps of 2 % of the audit
 
 
@@ -103,7 +104,8 @@ def _allocate(pool: Indices, doubt: Floats, critical: Bools, size: int) -> Indic
     if size < len(pool):
         return np.isin(np.arange(len(pool)), np.argsort(-pool)[:size]).astype(np.intp)
     mass = pool / pool.sum()
-    least = np.maximum(1, np.floor(_LEAST_RATE * size * mass))
+    inside = _LEAST_INSIDE * critical / (mass[critical].sum() or 1.0)
+    least = np.maximum(1, np.floor(np.maximum(_LEAST_RATE, inside) * size * mass))
     if least.sum() > size:
         least = np.ones(len(pool))
     options = least + _splits(len(pool)) * (size - least.sum())
@@ -131,6 +133,7 @@ def _spread(u: Floats, count: int, rng: np.random.Generator) -> Indices:
     """One random point from each of `count` equal, compact blocks: no corner is left out."""
     from scipy.spatial import KDTree
 
-    order: Indices = KDTree(u).indices
-    places = (np.arange(count) + rng.random(count)) * len(u) / max(count, 1)
-    return order[np.minimum(places.astype(np.intp), len(u) - 1)]
+    # Blocks differ in size by one point. A random shift gives every point the same chance again.
+    order: Indices = np.roll(KDTree(u).indices, rng.integers(len(u)))
+    edges = np.arange(count + 1) * len(u) // max(count, 1)
+    return order[rng.integers(edges[:-1], edges[1:])]

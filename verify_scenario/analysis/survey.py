@@ -27,7 +27,7 @@ class Patch:
 
 
 class Survey:
-    """Probes of a map. `labels` are those of `found`, its critical samples; `others` are the rest."""
+    """Probes of a map. `labels` belong to `found`, its critical samples; `others` are not."""
 
     def __init__(
         self,

@@ -6,7 +6,7 @@
     other: ["Not critical", {symbol: "circle", size: 4.5, color: "#3f5f7a"}],
     critical: ["Critical", {symbol: "triangle-up", size: 7, color: "#6b2400"}],
     failed: ["Failed: unknown", {symbol: "x-thin", size: 7, line: {width: 1.5, color: "black"}}],
-    missed: ["Critical, missed by the map", {symbol: "star", size: 14, color: "#ffe14d", line: {width: 1, color: "black"}}],
+    missed: ["Critical, missed by the search", {symbol: "star", size: 14, color: "#ffe14d", line: {width: 1, color: "black"}}],
   };
   const bytes = (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
   for (const lattice of lattices) {
@@ -171,7 +171,7 @@
         holdUnfree();
         draw();
       };
-      return element("label", {}, label, output, input);
+      return element("label", {title: label}, element("span", {}, label), output, input);
     }));
   }
 
