@@ -50,7 +50,7 @@ def test_running_again_pays_for_nothing_and_a_larger_budget_extends(tmp_path):
     spec = toy.write_spec(tmp_path, {"log": str(log)}, search={"budget": 50})
     first = run(spec)
     assert run(spec).samples == first.samples == run(spec, budget=20).samples
-    assert len(toy.calls(log)) == 50
+    assert len(toy.calls(log)) == verify_scenario.load(first.folder).record.provenance.budget == 50
     longer = run(spec, budget=120)
     assert longer.samples[:50] == first.samples
     assert len(longer.samples) == len(toy.calls(log)) == 120

@@ -127,7 +127,7 @@ def test_a_metric_in_a_file_can_be_the_criterion(tmp_path, cli):
 
 def test_a_driver_on_the_command_line_is_found_in_the_working_folder(tmp_path, cli, monkeypatch):
     (tmp_path / "brake.py").write_text(
-        "class Brake:\n    def step(self, seen):\n        return -9\n"
+        "print(1)\nclass Brake:\n    def step(self, seen):\n        return -9\n"
     )
     spec = toy.write_spec(tmp_path / "project")
     monkeypatch.chdir(tmp_path)

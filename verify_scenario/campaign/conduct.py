@@ -105,10 +105,11 @@ def _announce(loaded: Loaded, folder: Path, series: Series, pool: Pool, *, searc
     setup, size = loaded.job.setup, pool.size
     done = len(series.verdicts())
     _log.info(
-        "%s %s in %s: simulator %s %s, driver %s, %d worker%s.",
-        f"Continuing, after {done} samples," if done else "Running",
+        "%s %s in %s%s: simulator %s %s, driver %s, %d worker%s.",
+        "Continuing" if done else "Running",
         setup.name,
         shown(folder),
+        f" after {done} samples" if done else "",
         setup.simulator.name,
         setup.simulator.version,
         setup.driver.name,

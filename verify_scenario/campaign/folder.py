@@ -8,6 +8,7 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -106,11 +107,16 @@ def adopt(database: Database, job: Job, notes: list[str]) -> None:
         started = datetime.now(UTC).isoformat(timespec="seconds")
         database.save_job(job, started=started, toolkit=[toolkit_version()], notes=notes)
         return
-    if changes := campaign_changes(database.load_job(), job):
+    old = database.load_job()
+    if changes := campaign_changes(old, job):
         raise InputError(
             f"this folder holds another campaign: {'; '.join(changes)}",
             "Choose a new folder with --out, or add --restart to set the old one aside.",
             shown(database.path.parent),
         )
     toolkit = list(dict.fromkeys([*database.get("toolkit"), toolkit_version()]))
-    database.save_job(job, toolkit=toolkit, notes=notes)
+    budget, spent = job.setup.search.budget, old.setup.search.budget
+    is_complete = bool(database.get("complete")) and budget <= spent
+    if is_complete:  # nothing will be added, so its reports go on stating the search that was made
+        job = replace(job, setup=replace(job.setup, search=old.setup.search))
+    database.save_job(job, toolkit=toolkit, notes=notes, complete=is_complete)

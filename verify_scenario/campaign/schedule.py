@@ -49,7 +49,7 @@ class Schedule:
     def enumerate(self, points: Array, pool: Pool, progress: Progress, *, whole: bool) -> None:
         """Simulate given points once each."""
         series = self._series
-        series.plan(points, "grid", self._next_batch(), complete=False, exhaustive=whole)
+        series.plan(points, "grid", self._next_batch(), exhaustive=whole)
         progress.begin("All points" if whole else "Grid", len(series.rows), series.verdicts())
         series.simulate(pool, progress)
 
@@ -60,8 +60,6 @@ class Schedule:
         is_spent = len(series.rows) >= search.budget or (audit and audit["budget"] >= search.budget)
         if len(series.rows) > search.budget:
             _log.info("The campaign already has %d samples, over this budget.", len(series.rows))
-        if not is_spent:
-            self._database.put(complete=False)
         progress.begin("Search", max(search.budget, len(series.rows)), series.verdicts())
         series.simulate(pool, progress)
         if is_spent:

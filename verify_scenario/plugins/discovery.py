@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib
 import inspect
+import sys
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -75,9 +77,10 @@ def load(kind: str, reference: str, folder: Path, file: Path | None = None) -> A
             raise InputError(f"'{reference}' names no class", f"Write {reference}:ClassName.")
         raise InputError(f"there is no {kind} '{reference}'", suggest(reference, _names(kind)))
     try:
-        if not colon:
-            return entry_points(kind)[reference].load()
-        module = run_file(file) if file else importlib.import_module(target)
+        with contextlib.redirect_stdout(sys.stderr):  # stdout is for our results
+            if not colon:
+                return entry_points(kind)[reference].load()
+            module = run_file(file) if file else importlib.import_module(target)
     except (Exception, SystemExit) as error:
         raise _broken(kind, reference, error, file) from None
     if not hasattr(module, name):

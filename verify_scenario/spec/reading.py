@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from verify_scenario.errors import InputError, placed, suggest
 from verify_scenario.openscenario.node import Node
 from verify_scenario.openscenario.parameters import Value
@@ -140,7 +142,7 @@ def _override(reading: Reading, overrides: Overrides) -> None:
         if value is not None and isinstance(search := data.setdefault("search", {}), dict):
             if key == "method" and search.get(key, schema.SearchSection().method) != value:
                 search.pop("options", None)
-            search[key] = value
+            search[key] = _plain(value)
             reading.overridden.add(("search", key))
     for key in ("driver", "simulator"):
         if (value := getattr(overrides, key)) is not None:
@@ -178,6 +180,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.path.abspath(value)
+    if isinstance(value, np.generic | np.ndarray):
+        return _plain(value.tolist())
     if value is None or isinstance(value, str | int | float):
         return value
     raise InputError(

@@ -50,6 +50,15 @@ class _Lost(Exception):
     """The process died or hung; the argument is the run that says so."""
 
 
+def _require_room() -> None:
+    if shutil.disk_usage(tempfile.gettempdir()).free < MIB:
+        raise StorageError(
+            "the disk is full, so simulators cannot write their working files",
+            "Make room or set TMPDIR, then run the same command again; finished runs are kept.",
+            tempfile.gettempdir(),
+        )
+
+
 class _Process:
     """One child process and its private folder."""
 
@@ -166,6 +175,7 @@ class Worker:
                     raise AbortedError
                 if run.status == "ok":
                     break
+                _require_room()  # a full disk says nothing of the sample, so it stays to be done
             return run, full
         finally:
             self._busy = False
