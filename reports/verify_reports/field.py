@@ -186,6 +186,8 @@ class Scale:
 def value_label(result: Result) -> str:
     """The criterion's quantity with its unit."""
     criterion = result.record.criterion
+    if criterion.quantity not in criterion.metrics:
+        return f"{criterion.quantity} (critical below 0)"
     return f"{criterion.quantity} [{criterion.unit}]" if criterion.unit else criterion.quantity
 
 

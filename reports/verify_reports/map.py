@@ -89,7 +89,7 @@ class _Painter:
             self._legend.values(),
             self._legend.keys(),
             loc="outside lower center",
-            ncols=6 if len(self._parameters) > 2 else 4,
+            ncols={1: 5, 2: 4}.get(len(self._parameters), 6),
             columnspacing=1.4,
             handletextpad=0.5,
         )
@@ -114,7 +114,7 @@ class _Painter:
             (self._legend["Map"],) = axes.plot(
                 x, field.clipped_values(result, scale, margin), color=style.BLUE, linewidth=1.2
             )
-        self._legend[style.short(self._record.criterion.text, 30)] = axes.axhline(
+        self._legend["Threshold"] = axes.axhline(
             scale.values[1], color=style.INK, linewidth=1.1, linestyle="--"
         )
         margins = to_margin(self._record.criterion, self._record.values)

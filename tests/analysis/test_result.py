@@ -108,6 +108,15 @@ def test_a_criterion_may_point_either_way(tmp_path):
     assert result.worst.value == max(sample.value for sample in result.samples)
 
 
+def test_a_compound_criterion_is_told_by_its_metrics(tmp_path):
+    either = "min_ttc < 1.1 or min_ttc > 1.8"
+    result = campaign(
+        tmp_path, cube(1), calm, searched=[[0.0], [0.5], [1.0]], audited=0, critical=either
+    )
+    assert len(result.regions) == 2
+    assert "worst min_ttc 2 s" in str(result) and "worst min_ttc 1 s" in str(result)
+
+
 def test_a_parameter_named_like_a_column_keeps_its_values(tmp_path):
     result = campaign(tmp_path, [real("id"), real("status")], calm, searched=3, audited=0)
     row = result.table()[2]

@@ -112,6 +112,8 @@ def _choices(parameter: Parameter, kept: Floats, dropped: Floats) -> str:
         )
         if set(ours) & set(theirs) or min(len(ours), len(theirs)) > _MOST_NAMED:
             continue
+        if any(isinstance(value, float) and len(spell(value)) > 8 for value in ours + theirs):
+            continue  # a list of sampled cases, which their digits would not explain
         if len(theirs) < len(ours):
             return " and ".join(f"{name} != {_literal(value)}" for value in theirs)
         either = " or ".join(f"{name} == {_literal(value)}" for value in ours)

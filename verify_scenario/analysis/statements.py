@@ -25,10 +25,10 @@ def verdict(result: Result) -> str:
         return "No simulation gave a result, so nothing is known about this scenario."
     if counts.critical:
         share = min(sum(region.share for region in result.regions), 1.0)
+        about = "about " if share >= 1e-5 and not record.exhaustive else ""
         text = (
-            f"Critical cases found: {criterion} in {counted(len(result.regions), 'region')}, "
-            f"covering {'about ' if share >= 1e-5 and not record.exhaustive else ''}{volume(share)} "
-            "of the parameter space"
+            f"Critical cases ({criterion}) found in {counted(len(result.regions), 'region')}, "
+            f"covering {about}{volume(share)} of the parameter space"
         )
     elif estimate and estimate.exact and not counts.failed:
         text = f"No critical case ({criterion}) in any of the {counts.total:,} valid combinations"
@@ -55,9 +55,13 @@ def _misses_much(result: Result) -> bool:
 
 
 def outcome(record: Record, sample: Sample) -> str:
-    """A sample's value of the criterion, such as "min_ttc 0.31 s"."""
-    criterion = record.criterion
-    return f"{criterion.quantity} {quantity(sample.value, criterion.unit, criterion.threshold)}"
+    """A sample's values of the criterion's metrics, such as "min_ttc 0.31 s"."""
+    criterion, units = record.criterion, {m.name: m.unit for m in record.setup.metrics}
+    threshold = criterion.threshold if criterion.quantity in criterion.metrics else None
+    return ", ".join(
+        f"{name} {quantity(sample.metrics[name], units[name], threshold)}"
+        for name in criterion.metrics
+    )
 
 
 def place(record: Record, sample: Sample) -> str:
@@ -216,7 +220,10 @@ def warnings(result: Result) -> list[str]:
         )
     lines += record.notes
     raised = Counter(text for sample in record.samples for text in set(sample.warnings))
-    ranked = sorted(raised.items(), key=lambda item: (-item[1], item[0]))
+    ranked = sorted(
+        (item for item in raised.items() if item[0] not in record.notes),
+        key=lambda item: (-item[1], item[0]),
+    )
     lines += [f"In {counted(count, 'run')}: {text}" for text, count in ranked[:_MOST_WARNINGS]]
     if len(ranked) > _MOST_WARNINGS:
         lines.append(f"Runs gave {counted(len(ranked) - _MOST_WARNINGS, 'other warning')}.")
