@@ -61,7 +61,7 @@ class SpeedChange(Action):
         target = self._target()
         if self._dynamics.dimension == "rate":
             self._duration = self._dynamics.extent(target - self._initial)
-        progress = min(step * self._tempo, self._duration - self._elapsed)
+        progress = min(step * self._tempo, max(self._duration - self._elapsed, 0.0))
         planned = target
         if self._elapsed + progress < self._duration - TINY:
             share = self._dynamics.shape.value((self._elapsed + progress) / self._duration)

@@ -51,8 +51,6 @@ class _Polyline:
 class FollowTrajectory(Action):
     """<FollowTrajectoryAction>: by the times of the vertices, or at the entity's own speed."""
 
-    axes = Axes.BOTH
-
     def __init__(self, node: Node, entity: Entity, world: World) -> None:
         self._entity, self._world = entity, world
         trajectory = node.find("Trajectory") or node.require("TrajectoryRef/Trajectory")
@@ -73,6 +71,7 @@ class FollowTrajectory(Action):
                         "this <Vertex> is not later than the one before", "Let the times increase."
                     )
             self._absolute = timing.text("domainAbsoluteRelative") == "absolute"
+        self.axes = Axes.BOTH if self._times else Axes.LATERAL
 
     def start(self) -> None:
         entity = self._entity

@@ -54,7 +54,7 @@ INERT = frozenset(
         *("FileHeader", "ParameterDeclarations", "VariableDeclarations", "MonitorDeclarations"),
         *("CatalogLocations", "SceneGraphFile", "UsedArea", "Axles", "Properties"),
         *("TrailerHitch", "TrailerCoupler", "EnvironmentAction", "AppearanceAction"),
-        "ObjectController",
+        *("ObjectController", "Trailer"),
     }
 )
 FORMS: dict[str, _Form] = {
@@ -71,7 +71,7 @@ FORMS: dict[str, _Form] = {
     "ScenarioObject": _form("name", "Vehicle Pedestrian MiscObject ObjectController*"),
     "Vehicle": _form(
         "name vehicleCategory mass model3d role",
-        f"{_BODY} Performance Axles TrailerHitch TrailerCoupler",
+        f"{_BODY} Performance Axles TrailerHitch TrailerCoupler Trailer",
     ),
     "Pedestrian": _form("name pedestrianCategory mass model model3d role", _BODY),
     "MiscObject": _form("name miscObjectCategory mass model3d", _BODY),
@@ -223,8 +223,13 @@ FORMS: dict[str, _Form] = {
     "TimeToCollisionConditionTarget": _form("", "Position | EntityRef"),
     "TraveledDistanceCondition": _form("value"),
 }
-# Properties by which esmini moves an entity otherwise than the standard has it.
-_MOVING_PROPERTIES = ("refpoint_x_offset", "plineInterpolation", "ignoreHeadingForTrajMotion")
+# Properties by which esmini moves an entity otherwise than the standard has it, each with the
+# value at which it does not. esmini's own vehicle catalog states the first for every entry.
+_MOVING_PROPERTIES = {
+    "refpoint_x_offset": "0",
+    "plineInterpolation": "corner",
+    "ignoreHeadingForTrajMotion": "false",
+}
 
 
 def refuse_unknown(root: Node, ego: str) -> None:
@@ -232,8 +237,12 @@ def refuse_unknown(root: Node, ego: str) -> None:
     for entity in root.findall("Entities/ScenarioObject"):
         for controller in entity.findall("ObjectController"):
             _refuse_controller(controller, entity.text("name"), ego)
+        for trailer in entity.findall("Vehicle/Trailer/*"):
+            if trailer.text("entityRef", "inline"):  # catalogs leave it empty for no trailer
+                raise _refusal(trailer, "a <Trailer>")
         for each in entity.findall("*/Properties/Property"):
-            if each.text("name") in _MOVING_PROPERTIES:
+            neutral = _MOVING_PROPERTIES.get(each.text("name"))
+            if neutral and _plain(each.text("value")) != neutral:
                 raise _refusal(each, f"the <Property> '{each.text('name')}'")
         if len(bodies := [child for child in entity.children if child.tag in KINDS.values()]) > 1:
             raise bodies[1].error(f"'{entity.text('name')}' has two bodies", "Remove one.")

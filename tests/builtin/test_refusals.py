@@ -34,6 +34,7 @@ def check(folder, xosc, xodr=x.STRAIGHT, driver="scenario"):
 
 LIMITED = edited(x.keep_distance("Ego", distance=5), "</Longi", "<DynamicConstraints/></Longi")
 PROPERTY = nest("Properties/Property", name="refpoint_x_offset", value=1)
+TRAILER = nest("Trailer/TrailerRef", entityRef="Caravan")
 UNSUPPORTED = {
     "SynchronizeAction": doing(nest("PrivateAction/SynchronizeAction")),
     "AssignRouteAction": doing(nest("PrivateAction/RoutingAction/AssignRouteAction")),
@@ -57,7 +58,7 @@ UNSUPPORTED = {
     "skipTransition": doing(speed(1), x.state("E", "skipTransition")),
     "selectTriggeringEntities": edited(doing(speed(1)), 'Entities="false"', 'Entities="true"'),
     "EntitySelection": edited(PLAIN, "</Entities>", "<EntitySelection/></Entities>"),
-    "Trailer": edited(PLAIN, "</Vehicle>", "<Trailer/></Vehicle>"),
+    "Trailer": edited(PLAIN, "</Vehicle>", f"{TRAILER}</Vehicle>"),
     "refpoint_x_offset": edited(PLAIN, "</Vehicle>", f"{PROPERTY}</Vehicle>"),
     "ObjectController": edited(PLAIN, "</Vehicle>", f"</Vehicle>{ESMINI}"),
     "ofset": edited(PLAIN, "offset=", "ofset="),
@@ -101,6 +102,8 @@ def test_what_moves_nothing_is_accepted(tmp_path):
     lights = nest("PrivateAction/AppearanceAction/LightStateAction")
     weather = nest("GlobalAction/EnvironmentAction/Environment/Weather")
     xosc = scenario(EGO, group("Ego", event(after(1), lights, weather)))
+    xosc = edited(xosc, "</Vehicle>", edited(PROPERTY, '"1"', '"0.0"') + "</Vehicle>")
+    xosc = edited(xosc, "</Vehicle>", edited(TRAILER, "Caravan", "") + "</Vehicle>")
     default = ESMINI.replace("ACCController", "DefaultController")
     assert check(tmp_path, edited(xosc, "</Vehicle>", f"</Vehicle>{default}")) == []
 

@@ -215,6 +215,18 @@ add(
     group("E", event(after(1), speed(-1, "linear", of="Ego", continuous=True, time=2), name="F")),
 )
 add(
+    "a target that comes closer and recedes",
+    {**EGO, "Other": start(in_lane(-1, 30), 15)},
+    group(
+        "Ego",
+        event(after(1), speed(15, "linear", rate=9)),
+        event(after(4), speed(5, "linear", rate=8), name="F"),
+    ),
+    group(
+        "Other", event(after(0), speed(0, "linear", of="Ego", continuous=True, rate=1), name="G")
+    ),
+)
+add(
     "speed ramp in Init",
     {"Ego": [x.teleport(in_lane(-1, 10)), speed(15, "linear", time=5)]},
     group("Ego", event(after(3), speed(2, "linear", rate=3))),
@@ -297,6 +309,12 @@ add(
     {**EGO, "Walker": [x.teleport(KERBS[0])]},
     group("Walker", event(after(1), x.follow(*KERBS, times=[0, 5]))),
 )
+add(
+    "only a timed polyline gives way to a speed action",
+    {"Ego": [x.follow(*BENDS)], "Other": [x.follow(*BENDS, times=[0, 2, 3, 5])]},
+    group("Ego Other", event(after(1), speed(14, "linear", rate=4))),
+)
+add("driver on a polyline", {"Ego": [speed(12), x.follow(*BENDS)]}, driver=ReferenceDriver)
 add("polyline in Init", {"Ego": [x.follow(*BENDS, times=[0, 2, 3, 5])]})
 
 # Conditions

@@ -1,6 +1,7 @@
 """Random highway scenarios, in which actions interrupt and wait for each other."""
 
 import random
+import re
 
 import builtin_xml as x
 from builtin_cases import Case
@@ -23,6 +24,7 @@ def random_case(seed):
         pace = dynamics(time=(0.5, 5), rate=(1, 12), distance=(10, 80))
         sideways = dynamics(time=(1, 5), rate=(0.5, 3), distance=(20, 80))
         ahead = x.position("RelativeLane", entityRef=other, dLane=0, ds=between(0, 20))
+        further = x.position("RelativeLane", entityRef=other, dLane=0, ds=between(40, 70), offset=1)
         return rng.choice(
             [
                 x.speed(between(2, 25), **pace),
@@ -32,6 +34,8 @@ def random_case(seed):
                 x.lane_change(0, of=other, **sideways),
                 x.lane_offset(between(-1.5, 1.5), sideways["shape"], limit=between(0.3, 2)),
                 x.teleport(ahead),
+                x.follow(ahead, further, times=rng.choice([None, [0, between(2, 4)]])),
+                x.profile((between(1, 3), between(5, 20)), (between(1, 3), between(5, 20))),
             ]
         )
 
@@ -62,8 +66,9 @@ def random_case(seed):
         for index in range(3):
             other = rng.choice([name for name in CARS if name != car])
             actions = [action(other) for _ in range(rng.choice([1, 1, 2]))]
-            # The second time round, esmini takes the seconds of a speed change for its metres.
-            repeats = rng.random() < 0.25 and '"distance"' not in "".join(actions)
+            # The second time round, esmini takes the seconds of a speed change for its metres,
+            # and follows a relative polyline where it lay the first time.
+            repeats = rng.random() < 0.25 and not re.search('"distance"|Polyline', "".join(actions))
             events.append(
                 x.event(
                     [condition(car, other, names) for _ in range(rng.choice([1, 1, 2]))],
