@@ -35,6 +35,10 @@ class SearchResult:
         """True where the inequality is predicted to hold."""
         return self.classifier.predict(points)
 
+    def unknown(self, points: ArrayLike) -> Bools:
+        """True where the nearest evaluation failed, so that `predict` is only a guess."""
+        return self.classifier.unknown(points)
+
 
 def search(
     f: Callable[[Floats], ArrayLike],

@@ -12,7 +12,7 @@ from .._stream import Stream
 
 # Modules are imported on use: SciPy, scikit-learn and faiss take seconds to load.
 _CLASSES = {
-    "lambda-edge": ("paper", "Lambda"),
+    "lambda-edge": ("edge", "LambdaEdge"),
     "lambda": ("paper", "Lambda"),
     "random": ("space_filling", "Random"),
     "sobol": ("space_filling", "Sobol"),

@@ -47,7 +47,7 @@ class Lambda:
     ) -> None:
         self._context = context
         self._geometry = Geometry(context.space)
-        default = 64 * self._geometry.dimension
+        default = 80 * self._geometry.dimension
         self._initial = whole_number("initial", default if initial is None else initial, 2)
         self._leaf_size = whole_number("leaf_size", leaf_size, 2)
         self._depth = whole_number("depth", depth, 1)

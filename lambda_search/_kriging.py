@@ -1,0 +1,101 @@
+"""Gaussian-process regression on a few neighbours, for many places at once.
+
+Arrays have a leading axis of places. Coordinates are relative to the place and in units of its
+neighbourhood's radius, so the same kernel serves however dense the samples are. A `level` is a
+compressed margin: positive if critical, possibly infinite, NaN if the sample failed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._arrays import Bools, Floats
+from ._criterion import typical_size
+from ._geometry import squared_distances
+
+PRIOR_VARIANCE = 2.0  # of `kernel`
+NUGGET = 1e-8
+IGNORED = 1e12  # a noise variance so large that the sample has no say
+_LENGTH = 2.5
+
+
+def level_scale(margin: Floats) -> float:
+    """The s of level = asinh(margin / s): most values stay linear, and outliers are tamed."""
+    return typical_size(margin, 0.8)
+
+
+def kernel(a: Floats, b: Floats, smooth: bool = False) -> Floats:
+    """Matern 3/2, or 5/2 if `smooth`, plus a constant for the unknown mean."""
+    r = np.sqrt(squared_distances(a, b))
+    r *= (5 if smooth else 3) ** 0.5 / _LENGTH
+    covariance: Floats = np.exp(-r)
+    covariance *= 1 + r * (1 + r / 3) if smooth else 1 + r
+    covariance += 1
+    return covariance
+
+
+def add_noise(covariance: Floats, variance: Floats) -> Floats:
+    """Add (m, k) variances to the first k diagonal entries of each matrix, in place."""
+    diagonal = np.arange(variance.shape[1])
+    covariance[:, diagonal, diagonal] += variance
+    return covariance
+
+
+def chance_positive(mean: Floats, deviation: Floats) -> Floats:
+    """P(value > 0), with tails that fall like Student's t with three degrees of freedom.
+
+    A normal tail would rule out for good any region that the neighbours do not hint at.
+    """
+    t = np.abs(mean) / deviation
+    spread = 1 + t * (0.53 + t / 3)
+    tail = 0.5 / (spread * np.sqrt(spread))
+    return np.where(mean > 0, 1 - tail, tail)
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The levels of each neighbourhood, made finite and centred."""
+
+    known: Bools
+    critical: Bools
+    mean: Floats
+    centred: Floats
+
+    @classmethod
+    def of(cls, level: Floats) -> "Targets":
+        known, critical = ~np.isnan(level), level > 0
+        finite = np.where(np.isfinite(level), level, 0)
+        high, low = finite.max(axis=1, keepdims=True), finite.min(axis=1, keepdims=True)
+        size = np.where(high > low, np.maximum(high, -low), 1.0)
+        floor, ceiling = np.where(low < 0, 1.5 * low, -size), np.where(high > 0, 1.5 * high, size)
+        # A plateau exactly at the threshold says "safe", not "about to be critical".
+        values = np.where(level == 0, np.where(low < 0, 0, floor), np.clip(level, floor, ceiling))
+        values = np.where(known, values, 0)
+        mean = values.sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+        return cls(known, critical, mean, (values - mean[:, None]) * known)
+
+    @property
+    def noise(self) -> Floats:
+        return np.where(self.known, NUGGET, IGNORED)
+
+    def amplitude(self, misfit: Floats) -> Floats:
+        """The maximum-likelihood scale of the process, given y' K^-1 y. Never quite 0."""
+        variance = np.maximum(misfit, 0) / np.maximum(self.known.sum(axis=1), 1)
+        return np.sqrt(variance + (1e-3 * self.mean) ** 2 + 1e-60)
+
+
+def estimate(places: Floats, neighbours: Floats, level: Floats) -> tuple[Floats, Floats]:
+    """Mean and deviation at (m, d) places from (m, k, d) neighbours, the farthest last."""
+    count, k, dimension = neighbours.shape
+    x = np.zeros((count, k + 2, dimension))
+    x[:, :k] = neighbours - places[:, None]
+    x /= np.maximum(np.linalg.norm(x[:, k - 1], axis=1), 1e-12)[:, None, None]
+    targets = Targets.of(level)
+    # Bordered by the place and by the targets, one Cholesky factor holds both triangular solves.
+    bordered = add_noise(kernel(x, x), targets.noise)
+    bordered[:, k, k] += NUGGET
+    bordered[:, -1, :k], bordered[:, -1, k:] = targets.centred, (0, 1e30)
+    factor = np.linalg.cholesky(bordered)
+    weights, residuals = factor[:, k, :k], factor[:, -1, :k]
+    mean = targets.mean + (weights * residuals).sum(axis=1)
+    return mean, factor[:, k, k] * targets.amplitude((residuals**2).sum(axis=1))

@@ -1,0 +1,99 @@
+"""Where `lambda-edge` might sample next, before any model has judged it."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._arrays import Floats, Indices
+from .._geometry import Geometry
+from .survey import Survey, is_summit, neighbourhood
+from .triangles import Triangles
+
+
+class Candidates:
+    """Draws points of the unit cube near the samples `u`. Distances are those of `tree`."""
+
+    def __init__(
+        self,
+        u: Floats,
+        margin: Floats,
+        tree: KDTree,
+        geometry: Geometry,
+        stretch: Floats,
+        survey: Survey,
+        rng: np.random.Generator,
+    ) -> None:
+        self._u, self._margin, self._tree = u, margin, tree
+        self._geometry, self._stretch = geometry, stretch
+        self._survey, self._rng = survey, rng
+
+    def follow_up(self, n: int) -> Floats:
+        """About `n` points between samples of opposite verdicts, and around safe summits."""
+        survey, rng, dimension = self._survey, self._rng, self._geometry.dimension
+        recent = np.arange(survey.count, len(self._u))
+        older = rng.permutation(recent[: -n // 4])[: n // 4]
+        rows = np.concatenate(
+            [survey.rows[self._draw(survey.edge, n // 2)], recent[-n // 4 :], older]
+        )
+        k = min(len(self._u), neighbourhood(dimension))
+        distance, around = self._tree.query(self._tree.data[rows], k)
+        margin = self._margin[around]
+
+        opposed = np.where(margin[:, :1] > 0, margin <= 0, margin > 0)
+        paired = np.flatnonzero(opposed.any(axis=1))
+        partner = (opposed * rng.random(opposed.shape)).argmax(axis=1)[paired]
+        own, other = self._u[rows[paired]], self._u[around[paired, partner]]
+        middles = np.where(self._geometry.category, own, (own + other) / 2)
+
+        fresh = is_summit(margin, dimension)
+        old = np.argsort(-survey.summit * rng.random(len(survey.rows)) ** 0.5, kind="stable")
+        old = old[: min(n // 5, np.count_nonzero(survey.summit))]
+        summits = np.tile(np.concatenate([survey.rows[old], rows[fresh]]), 2)
+        radii = np.tile(np.concatenate([survey.radius[old], distance[fresh, -1]]), 2)
+        return np.vstack(
+            [
+                middles,
+                self.scatter(middles, 0.7 * distance[paired, partner]),
+                self.scatter(self._u[summits], 0.5 * radii),
+            ]
+        )
+
+    def promising(self, n: int) -> Floats:
+        """`n` points in the leaves that LAMBDA's bandit prefers; uniform if there are none."""
+        chosen = self._draw(self._survey.promise, n)
+        if not len(chosen):
+            return self._rng.random((n, self._u.shape[1]))
+        return self.scatter(self._u[self._survey.rows[chosen]], 0.7 * self._survey.radius[chosen])
+
+    def on_an_edge(self) -> Floats:
+        """One sample near an edge, preferably a coarse one."""
+        rows = self._survey.rows[self._draw(self._survey.edge, 1)]
+        sample: Floats = self._u[rows[0] if len(rows) else -1]
+        return sample
+
+    def within(self, triangles: Triangles, n: int) -> Floats:
+        """`n` points in the triangles that the threshold crosses, mostly in the large ones."""
+        corners, sizes = triangles.crossed()
+        corners = corners[self._draw(sizes, n)]
+        points: Floats = np.einsum(
+            "tc,tcd->td", self._rng.dirichlet([2] * 3, len(corners)), corners
+        )
+        return points
+
+    def scatter(self, centres: Floats, radius: Floats) -> Floats:
+        """A random point about `radius` away from each centre."""
+        geometry, rng = self._geometry, self._rng
+        reach = radius[..., None] / self._stretch
+        anywhere = rng.random(centres.shape)
+        moved = centres + rng.normal(size=centres.shape) * reach / geometry.dimension**0.5
+        # Clipping a short step puts samples on the faces, where extremes often lie. Along an idle
+        # axis steps are long, and clipping those would put every sample there.
+        moved = np.where(np.abs(moved - 0.5) > 0.75, anywhere, np.clip(moved, 0, 1))
+        switched = rng.random(centres.shape) < np.minimum(0.5, reach**2)
+        return np.where(geometry.category, np.where(switched, anywhere, centres), moved)
+
+    def _draw(self, weight: Floats, n: int) -> Indices:
+        """`n` indices in proportion to `weight`, by systematic sampling; none if it is all 0."""
+        if not weight.any():
+            return np.empty(0, dtype=np.intp)
+        total = np.cumsum(weight)
+        return np.searchsorted(total / total[-1], (np.arange(n) + self._rng.random()) / n)

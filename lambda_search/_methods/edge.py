@@ -1,0 +1,236 @@
+"""`lambda-edge`: LAMBDA's partition to find regions, and local models to trace their edges.
+
+A point's gain is the chance that the map is wrong there, times the empty room around it. Each batch
+screens a few hundred candidates roughly, fits patches at the best, and takes the best points of
+those patches. docs/method.md tells the whole of it.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree, QhullError
+
+from .._arrays import Bools, Floats, Indices, number_between, whole_number
+from .._geometry import Geometry, squared_distances
+from .._history import snap
+from .._kriging import chance_positive, estimate
+from .._patches import Patches
+from .._relevance import axis_stretch
+from .._searcher import Context
+from .candidates import Candidates
+from .survey import Survey, neighbourhood
+from .triangles import Triangles
+
+_LARGEST_BATCH = 1024
+_SCREENED = 28  # candidates for each point of a batch, roughly
+_PATCHES = 2  # for each point of a batch
+_TRIALS = 24  # points tried in each patch
+_VOID_SHARE = 0.3  # of discovery: goes to the widest gaps, whatever the models believe
+_LEAST_DISCOVERY = 0.2  # of the option `discovery`
+_CALM = 3.0
+_OFF_EDGE = 0.1  # discount on doubt away from known edges, which cliffs nearby inflate
+_POWER = 2
+_SPREAD = 0.85
+_WALL = 0.5
+_PATCH_SIZE = 6  # samples for each dimension, and as many more
+
+
+class LambdaEdge:
+    """`initial` Sobol points come first. `discovery` is the largest share of a batch that is
+    reserved for finding new regions. `partition=False` does without LAMBDA's tree, for ablation.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        *,
+        initial: int | None = None,
+        discovery: float = 0.6,
+        partition: bool = True,
+    ) -> None:
+        self._context = context
+        self._geometry = Geometry(context.space)
+        default = 16 * self._geometry.dimension
+        self._initial = whole_number("initial", default if initial is None else initial, 4)
+        self._discovery = number_between("discovery", discovery, 0, 1)
+        if not isinstance(partition, bool):
+            raise ValueError(f"partition must be true or false, not {partition!r}")
+        self._partition = partition
+        self._stretch: tuple[int, Floats] | None = None
+        self._survey: Survey | None = None
+
+    def propose(self, n: int) -> Floats:
+        context, history = self._context, self._context.history
+        if len(history) < self._initial:
+            return context.sobol.take(n, history)
+        n = min(n, _LARGEST_BATCH)
+        stretch, survey = self._learn()
+        batch = _Batch(context, self._geometry, stretch, survey)
+        # A region as large as those known would have been hit this often by uniform samples. The
+        # more often, the less can still be hidden, and the more the edges decide the coverage.
+        hits = survey.critical_share * len(history)
+        share = self._discovery * (_LEAST_DISCOVERY + (1 - _LEAST_DISCOVERY) / (1 + hits / _CALM))
+        discoveries = int(share * n + batch.rng.random())
+        voids = int(_VOID_SHARE * discoveries + batch.rng.random())
+        return batch.choose(n - discoveries, discoveries - voids, voids)
+
+    def _learn(self) -> tuple[Floats, Survey]:
+        """The results that cost time in proportion to the samples, renewed as those grow."""
+        history = self._context.history
+        count = history.checkpoint(self._initial, 32, 0.5)
+        if self._stretch is None or self._stretch[0] != count:
+            stretch = axis_stretch(self._geometry, history.u[:count], history.margin[:count])
+            self._stretch = count, stretch
+        count = max(count, history.checkpoint(self._initial, 32, 0.12))
+        if self._survey is None or self._survey.count != count:
+            self._survey = Survey.take(
+                self._geometry.embed(history.u[:count], self._stretch[1]),
+                history.margin[:count],
+                self._geometry.dimension,
+                self._partition,
+                self._context.rng(0, count),
+            )
+        return self._stretch[1], self._survey
+
+
+@dataclass(frozen=True)
+class _Rated:
+    """Points and what they promise."""
+
+    u: Floats
+    z: Floats
+    room: Floats
+    """The distance to the nearest sample."""
+    doubt: Floats
+    """The expected error of the map, per unit of room."""
+    at_edge: Floats
+    """From `_OFF_EDGE` amid samples of one verdict, to 1 between samples of both."""
+    remote: Bools
+    """Whether no critical sample is near."""
+
+
+class _Batch:
+    """The choice of one batch."""
+
+    def __init__(
+        self, context: Context, geometry: Geometry, stretch: Floats, survey: Survey
+    ) -> None:
+        u, margin = context.history.u, context.history.margin
+        self.rng = context.rng(len(u))
+        self._context, self._geometry, self._stretch = context, geometry, stretch
+        self._z = geometry.embed(u, stretch)
+        self._level = np.arcsinh(margin / survey.scale)
+        self._tree = KDTree(self._z, balanced_tree=False, compact_nodes=False)
+        self._candidates = Candidates(u, margin, self._tree, geometry, stretch, survey, self.rng)
+        self._power = min(geometry.dimension, _POWER)
+        self._triangles: Triangles | None = None
+        planar = geometry.dimension == u.shape[1] == 2 and not geometry.step.any()
+        if planar and (margin > 0).any() and (margin <= 0).any():
+            with suppress(QhullError):  # too few samples have a value, or they lie on one line
+                self._triangles = Triangles(u, margin, self._candidates.on_an_edge())
+
+    def choose(self, edges: int, leads: int, voids: int) -> Floats:
+        """So many points for the known edges, for hints of new regions, and for the widest gaps."""
+        total = edges + leads + voids
+        size = _SCREENED * max(total, 4)
+        gaps = self._widest_gaps(voids, size // 4)
+        pools = [
+            self._candidates.follow_up(size // 2),
+            self._candidates.promising(size // 4),
+            self.rng.random((size // 4, gaps.shape[1])),
+        ]
+        if self._triangles is not None:
+            pools.append(self._candidates.within(self._triangles, size // 3))
+        u = self._context.admissible(np.vstack(pools))
+        if not len(u):
+            return gaps
+        rough = self._screen(u)
+        taken = self._embed(gaps)
+        best = self._share_out(rough, _PATCHES * leads, _PATCHES * (total - voids) + 1, taken)
+        if not len(best):
+            return gaps
+        fine = self._refine(rough, best)
+        return np.vstack([fine.u[self._share_out(fine, leads, total - len(gaps), taken)], gaps])
+
+    def _share_out(self, rated: _Rated, leads: int, total: int, taken: Floats) -> Indices:
+        remote = self._spread(rated.z, rated.doubt * rated.remote, rated.room, leads, taken)
+        taken = np.vstack([taken, rated.z[remote]])
+        weight = rated.doubt * rated.at_edge
+        rest = self._spread(rated.z, weight, rated.room, total - len(remote), taken)
+        return np.concatenate([rest, remote])
+
+    def _widest_gaps(self, n: int, draws: int) -> Floats:
+        u = self._context.admissible(self.rng.random((draws if n else 0, len(self._stretch))))
+        z = self._embed(u)
+        room = self._tree.query(z)[0]
+        return u[self._spread(z, self._inside(u, room), room, n, z[:0])]
+
+    def _screen(self, u: Floats) -> _Rated:
+        dimension, z = self._geometry.dimension, self._embed(u)
+        distance, around = self._tree.query(z, min(len(self._z), neighbourhood(dimension)))
+        level, room = self._level[around], distance[:, 0]
+        closest = level[:, : dimension + 2]
+        between = (closest > 0).any(axis=1) & (closest <= 0).any(axis=1)
+        error = self._error(u, chance_positive(*estimate(z, self._z[around], level)))
+        # Failed samples take up room and put off those near them, so failures are not chased.
+        answered = 1 - np.isnan(closest).mean(axis=1)
+        doubt = np.maximum(error, 0.03 * between) * self._inside(u, room) * answered**2
+        return _Rated(u, z, room, doubt, np.where(between, 1, _OFF_EDGE), ~(level > 0).any(axis=1))
+
+    def _refine(self, rough: _Rated, rows: Indices) -> _Rated:
+        """Fit a patch at each of `rows`, and rate points scattered over the room there."""
+        space, centres = self._context.space, rough.z[rows]
+        size = min(len(self._z), _PATCH_SIZE * (min(self._geometry.dimension, 6) + 1))
+        around = self._tree.query(centres, size)[1]
+        level = self._level[around]
+        u = np.repeat(rough.u[rows], _TRIALS, axis=0)
+        radius = np.outer(rough.room[rows], np.linspace(0, 1.2, _TRIALS)).ravel()
+        u = snap(space, self._candidates.scatter(u, radius))
+        z = self._embed(u)
+        by_patch = z.reshape(len(rows), _TRIALS, -1)
+        chance = Patches(centres, self._z[around], level, smooth=False).at(by_patch)[0].ravel()
+
+        squares = squared_distances(by_patch - centres[:, None], self._z[around] - centres[:, None])
+        to_critical, to_safe, to_failed = (
+            np.sqrt(np.where(kind[:, None], squares, 1e6).min(axis=2)).ravel()
+            for kind in (level > 0, level <= 0, np.isnan(level))
+        )
+        nearer, farther = np.minimum(to_critical, to_safe), np.maximum(to_critical, to_safe)
+        room = np.minimum(nearer, to_failed)
+        doubt = self._error(u, chance) * self._inside(u, room) * np.where(room < nearer, 0.1, 1)
+        doubt *= space.is_feasible(space.from_unit(u))
+        at_edge = np.maximum((nearer / np.maximum(farther, 1e-300)) ** 2, _OFF_EDGE)
+        return _Rated(u, z, room, doubt, at_edge, np.repeat(rough.remote[rows], _TRIALS))
+
+    def _error(self, u: Floats, chance: Floats) -> Floats:
+        if self._triangles is None:
+            return np.minimum(chance, 1 - chance)
+        return self._triangles.loss(u, chance)
+
+    def _inside(self, u: Floats, room: Floats) -> Floats:
+        """The share of each point's room that is within the box. Corners would win otherwise."""
+        half = np.maximum(_WALL * room[:, None] / self._stretch, 1e-12)
+        share = (np.minimum(u + half, 1) - np.maximum(u - half, 0)) / np.minimum(2 * half, 1)
+        product: Floats = share[:, ~self._geometry.category].prod(axis=1)
+        return product
+
+    def _spread(self, z: Floats, weight: Floats, room: Floats, n: int, taken: Floats) -> Indices:
+        """The `n` points of most gain, each one chosen taking room from those that follow."""
+        squares = room**2
+        if len(taken):
+            squares = np.minimum(squares, _SPREAD**2 * squared_distances(z, taken).min(axis=1))
+        squares[squares < 1e-15] = 0  # the point itself is a sample, but for rounding
+        chosen: list[int] = []
+        for _ in range(min(n, len(z))):
+            # Single precision makes equal gains tie, whatever the rounding of the metric's unit.
+            gain = (weight * squares ** (self._power / 2)).astype(np.float32)
+            if gain[best := int(gain.argmax())] <= 0:
+                break
+            chosen.append(best)
+            offset = z - z[best]
+            squares = np.minimum(squares, _SPREAD**2 * np.einsum("nd,nd->n", offset, offset))
+        return np.array(chosen, dtype=np.intp)
+
+    def _embed(self, u: Floats) -> Floats:
+        return self._geometry.embed(u, self._stretch)

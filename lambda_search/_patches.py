@@ -1,0 +1,143 @@
+"""Local models of the critical region, each fitted to the samples around one centre.
+
+Where the metric crosses the threshold smoothly, its values locate the edge far more sharply than
+the verdicts alone. At a cliff they mislead, and the widest margin between the verdicts does better.
+A patch fits both, and trusts each as far as it predicts the samples left out one by one.
+"""
+
+import numpy as np
+
+from ._arrays import Bools, Floats
+from ._geometry import squared_distances
+from ._kriging import IGNORED, PRIOR_VARIANCE, Targets, add_noise, chance_positive, kernel
+
+_SLACK = 1e-5  # of the support vector machine, whose margin is all but hard
+_FLATNESS = 1.5
+_CLIFF_ROUGHNESS = 0.3  # leaving this share of the values' spread unexplained suggests a cliff
+
+
+class Patches:
+    """Models around (m, d) centres from their (m, k, d) neighbours and (m, k) levels.
+
+    `smooth` patches draw a finer map; the others are quicker, and more wary between samples.
+    """
+
+    def __init__(self, centres: Floats, neighbours: Floats, level: Floats, smooth: bool) -> None:
+        targets = Targets.of(level)
+        offsets = neighbours - centres[:, None]
+        self._smooth = smooth
+        self._centres = centres[:, None]
+        radius = np.maximum(np.linalg.norm(offsets, axis=2).max(axis=1), 1e-12)[:, None, None]
+        self._frame = _across_the_edge(offsets / radius, targets) / radius
+        self._x = offsets @ self._frame
+        covariance = kernel(self._x, self._x, smooth)
+
+        self._mean = targets.mean[:, None]
+        self._values = _Fit(add_noise(covariance.copy(), targets.noise), targets.centred)
+        self._amplitude = targets.amplitude(self._values.misfit)[:, None]
+
+        self.mixed: Bools = targets.critical.any(1) & (targets.known & ~targets.critical).any(1)
+        """Whether the patch holds samples of both verdicts."""
+        rows = np.flatnonzero(self.mixed)
+        sign = np.where(targets.critical[rows], 1.0, -1.0)
+        support = _support_vectors(
+            covariance[rows], self._x[rows], sign, targets.known[rows], 12 if smooth else 4
+        )
+        slack = np.where(support, _SLACK, IGNORED)
+        self._verdicts = _Fit(add_noise(covariance[rows], slack), sign)
+        self._verdict_amplitude = np.sqrt(self._verdicts.misfit / support.sum(axis=1))[:, None]
+        self._verdict_row = np.cumsum(self.mixed) - 1
+
+        residual = self._values.left_out_residuals() * targets.known
+        flipped = (targets.centred + self._mean - residual > 0) != targets.critical
+        roughness = np.abs(residual).sum(axis=1) / (np.abs(targets.centred).sum(axis=1) + 1e-30)
+        self._cliff = _cliff_weight(
+            value_errors=(flipped & targets.known)[rows].sum(axis=1).astype(np.float64),
+            verdict_errors=((self._verdicts.left_out_residuals() * sign > 1) & support).sum(axis=1),
+            roughness=roughness[rows],
+        )[:, None]
+
+    def at(self, points: Floats, first: int = 0) -> tuple[Floats, Floats, Floats]:
+        """The chance of being critical, the level, and the relative variance at (j, c, d) points.
+
+        Row i of `points` is put to patch `first + i`.
+        """
+        rows = slice(first, first + len(points))
+        x = (points - self._centres[rows]) @ self._frame[rows]
+        cross = kernel(x, self._x[rows], self._smooth)
+        level = self._mean[rows] + self._values.mean(cross, rows)
+        variance = self._values.variance(cross, rows)
+        chance = chance_positive(level, np.sqrt(variance) * self._amplitude[rows])
+        if (mixed := self.mixed[rows]).any():
+            fits = self._verdict_row[rows][mixed]
+            span = slice(fits[0], fits[-1] + 1)
+            deviation = np.sqrt(variance[mixed]) * self._verdict_amplitude[span]
+            by_verdicts = chance_positive(self._verdicts.mean(cross[mixed], span), deviation)
+            chance[mixed] += self._cliff[span] * (by_verdicts - chance[mixed])
+        return chance, level, variance
+
+
+class _Fit:
+    """Zero-mean Gaussian processes, given their covariance matrices and targets."""
+
+    def __init__(self, covariance: Floats, targets: Floats) -> None:
+        self._inverse = np.linalg.inv(covariance)
+        self._weights = self._inverse @ targets[..., None]
+        self.misfit: Floats = np.abs((self._weights[..., 0] * targets).sum(axis=1)) + 1e-60
+
+    def left_out_residuals(self) -> Floats:
+        residuals: Floats = self._weights[..., 0] / np.einsum("mkk->mk", self._inverse)
+        return residuals
+
+    def mean(self, cross: Floats, rows: slice) -> Floats:
+        return (cross @ self._weights[rows])[..., 0]
+
+    def variance(self, cross: Floats, rows: slice) -> Floats:
+        explained = np.einsum("mck,mck->mc", cross @ self._inverse[rows], cross)
+        variance: Floats = np.maximum(PRIOR_VARIANCE - explained, 1e-8)
+        return variance
+
+
+def _across_the_edge(x: Floats, targets: Targets) -> Floats:
+    """Linear maps that lengthen the direction of the trend, so that edges are taken to be flat."""
+    identity = np.eye(x.shape[2])
+    x = (x - x.mean(axis=1, keepdims=True)) * targets.known[..., None]
+    y = targets.centred / (np.abs(targets.centred).mean(axis=1, keepdims=True) + 1e-30)
+    y += 2 * (targets.critical - targets.critical.mean(axis=1, keepdims=True))
+    moment = x.swapaxes(1, 2) @ y[..., None]
+    slope = np.linalg.solve(x.swapaxes(1, 2) @ x + 0.05 * identity, moment)
+    explained = (slope * moment).sum(axis=(1, 2)) / ((y**2).sum(axis=1) + 1e-30)
+    gain = _FLATNESS * explained / ((slope**2).sum(axis=(1, 2)) + 1e-30)
+    frame: Floats = identity + gain[:, None, None] * (slope @ slope.swapaxes(1, 2))
+    return frame
+
+
+def _support_vectors(
+    covariance: Floats, x: Floats, sign: Floats, known: Bools, rounds: int
+) -> Bools:
+    """The samples on the margin of a kernel SVM, by an active-set iteration on all patches."""
+    opposed = (sign[:, :, None] != sign[:, None]) & known[:, None]
+    nearest_opposed = np.where(opposed, squared_distances(x, x), np.inf).argmin(axis=2)
+    support = np.zeros_like(known)
+    np.put_along_axis(support, nearest_opposed, True, axis=1)
+    unsettled = np.arange(len(x))
+    for step in range(2 * rounds):
+        if not len(unsettled):
+            break
+        current, matrices = support[unsettled], covariance[unsettled]
+        noisy = add_noise(matrices.copy(), np.where(current, _SLACK, IGNORED))
+        fitted = matrices @ np.linalg.solve(noisy, sign[unsettled, :, None])
+        inside = (fitted[..., 0] * sign[unsettled] < 1) & known[unsettled]
+        if step >= rounds:  # dropping samples can cycle; only adding them cannot
+            inside |= current
+        changed = (inside != current).any(axis=1) & inside.any(axis=1)
+        unsettled = unsettled[changed]
+        support[unsettled] = inside[changed]
+    return support
+
+
+def _cliff_weight(value_errors: Floats, verdict_errors: Floats, roughness: Floats) -> Floats:
+    """From 0 where the values foretell the verdicts better, to 1 where the verdicts do."""
+    lead = (value_errors - verdict_errors) / np.sqrt(value_errors + verdict_errors + 1)
+    weight: Floats = 0.5 + 0.5 * np.tanh(lead + np.log(roughness / _CLIFF_ROUGHNESS + 1e-9))
+    return weight
