@@ -56,7 +56,7 @@ class Case:
 CASES = (
     Case("esmini", "none", 600, 10),
     Case("esmini", "esmini", 600, 10),
-    Case("builtin", "none", 2000, 50),
+    Case("builtin", "none", 4000, 50),
 )
 
 
@@ -109,7 +109,8 @@ def loop(template: Path, case: Case, folder: Path, count: int) -> tuple[float, l
 
 @click.command(help=__doc__)
 @click.option("--compare", default=20, help="How many samples to repeat with the executable.")
-def main(compare: int) -> None:
+@click.option("--only", type=click.Choice(["esmini", "builtin"]), help="Run one simulator.")
+def main(compare: int, only: str | None) -> None:
     data = os.environ.get("VERIFY_SCENARIO_DATA")
     template = next(Path(data).resolve().rglob(TEMPLATE), None) if data else None
     if template is None:
@@ -117,7 +118,7 @@ def main(compare: int) -> None:
     click.echo(f"esmini {find().version()}; CPU time per simulation")
     click.echo("simulator  driver  samples  campaign  executable  speed-up  target  TTCs differ by")
     met = True
-    for case in CASES:
+    for case in (case for case in CASES if only in (None, case.simulator)):
         with tempfile.TemporaryDirectory() as name:
             seconds = campaign(template, case, Path(name))
             total = verify_scenario.load(Path(name, "out")).counts.total

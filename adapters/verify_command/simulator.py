@@ -7,7 +7,8 @@ import json
 import re
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,7 @@ from verify_scenario.textfile import MIB, decode, read_bytes
 
 MAX_OUTPUT_BYTES = 256 * MIB
 
+_LOG = "command.log"
 _UNPROVEN = (
     "The scenario does not end at a fixed time, so a trace that stops early at the end of a step "
     "cannot be told from a whole one. Let the command exit non-zero then, or set `end_marker`."
@@ -119,13 +121,18 @@ class CommandSimulator(Simulator):
         with tempfile.TemporaryDirectory(
             prefix="run_", dir=scenario.workdir, ignore_cleanup_errors=True
         ) as name:
-            text = self._execute(scenario, Path(name))
-        if self._output.lower().endswith(".json") or text.lstrip().startswith("{"):
-            return read_metrics(text)
-        return self._outcome(text, scenario)
+            try:
+                text = self._execute(scenario, Path(name))
+                if self._output.lower().endswith(".json") or text.lstrip().startswith("{"):
+                    return read_metrics(text)
+                return self._outcome(text, scenario)
+            except (SimulationError, TimeoutError):
+                # The campaign keeps what a worker printed for a failed sample.
+                print(*deque(_printed(Path(name)), 40), sep="\n", file=sys.stderr)
+                raise
 
     def _execute(self, scenario: ConcreteScenario, folder: Path) -> str:
-        output, log = folder / self._output, folder / "command.log"
+        output = folder / self._output
         inputs = folder / "input"
         inputs.mkdir()
         parameters = inputs / "parameters.json"
@@ -141,14 +148,13 @@ class CommandSimulator(Simulator):
             "seed": scenario.seed,
         }
         command = arguments.fill(self._command, values)
-        try:
-            status = process.execute(command, log, self._environment, scenario.timeout)
-        finally:
-            last_words, alarm = self._read_log(log)
+        status = process.execute(command, folder / _LOG, self._environment, scenario.timeout)
+        tail = deque(_printed(folder), 3)
+        last_words = f"; it printed: {' | '.join(tail)}" if tail else ""
         if status:
             how = f"was killed by signal {-status}" if status < 0 else f"exited with {status}"
             raise SimulationError(f"the command {how}{last_words}")
-        if alarm:
+        if self._fail_on and (alarm := next(filter(self._fail_on.search, _printed(folder)), "")):
             raise SimulationError(f"the command printed: {alarm}")
         if not output.is_file() or not output.stat().st_size:
             raise SimulationError(f"the command wrote nothing to {self._output}{last_words}")
@@ -156,20 +162,6 @@ class CommandSimulator(Simulator):
             return decode(read_bytes(output, MAX_OUTPUT_BYTES), self._output)
         except InputError as error:
             raise SimulationError(f"{self._output}: {error.cause}") from error
-
-    def _read_log(self, log: Path) -> tuple[str, str]:
-        """The end of what the command printed, and the first line that matches `fail_on`."""
-        tail: list[str] = []
-        alarm = ""
-        if log.exists():
-            with log.open(encoding="utf-8", errors="replace") as stream:
-                for line in filter(None, map(str.strip, stream)):
-                    tail = [*tail[-39:], line[:300]]
-                    if not alarm and self._fail_on and self._fail_on.search(line):
-                        alarm = line[:300]
-        if tail:
-            print(*tail, sep="\n", file=sys.stderr)  # the campaign keeps this for failed samples
-        return (f"; it printed: {' | '.join(tail[-3:])}" if tail else ""), alarm
 
     def _outcome(self, text: str, scenario: ConcreteScenario) -> Outcome:
         if self._end_marker:
@@ -190,6 +182,12 @@ class CommandSimulator(Simulator):
         doubtful = not is_whole and still_closing(Encounters.of(trace, scenario.ego))
         ending = Ending.MAX_TIME if capped else Ending.STOP_TRIGGER
         return Outcome(trace, ending, warnings=(_STILL_CLOSING,) if doubtful else ())
+
+
+def _printed(folder: Path) -> Iterator[str]:
+    if (folder / _LOG).exists():
+        with (folder / _LOG).open(encoding="utf-8", errors="replace") as stream:
+            yield from (line[:500] for line in map(str.strip, stream) if line)
 
 
 def _write_capped(scenario: ConcreteScenario, path: Path) -> Path:
