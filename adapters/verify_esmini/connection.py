@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from lxml import etree
 
 from verify_esmini.cockpit import Cockpit, StartOver
@@ -17,10 +16,10 @@ from verify_esmini.cues import complete_activations
 from verify_esmini.lanes import LaneMap
 from verify_esmini.library import Library
 from verify_esmini.log import Findings, known_substitutions, read_findings
+from verify_esmini.recorder import Recorder
 from verify_esmini.roadcut import Fence, RoadCutter
 from verify_scenario.openscenario.xmlfile import parse
 from verify_scenario.plugins import (
-    Body,
     ClosedLoop,
     ConcreteScenario,
     Ending,
@@ -28,7 +27,6 @@ from verify_scenario.plugins import (
     SimulationError,
     Trace,
 )
-from verify_scenario.trace import FIELDS
 
 #: Without it, esmini puts objects that are placed beside a route on its wrong side.
 ALIGN_ROUTES = "--align_routepositions"
@@ -165,47 +163,19 @@ class _Run:
 
     def _play(self, fence: Fence | None) -> tuple[Trace, Ending]:
         library, scenario, cockpit = self._library, self._scenario, self._cockpit
-        declared = {node.text("name") for node in scenario.root.findall("Entities/ScenarioObject")}
         last_step = math.ceil(scenario.max_time / scenario.step - 1e-9)
-        frames: list[list[Body]] = []
-        objects: list[int] = []
-        ids: dict[str, int] = {}
+        recorder = Recorder(library, scenario)
         for step in itertools.count():
-            steered_velocity = cockpit.settle() if cockpit else None
-            if (now := library.objects()) != objects:
-                objects, ids = now, {library.name(number): number for number in now}
-                # A ghost is a controller's aid, which drives ahead in time and collides with none.
-                ids = {n: i for n, i in ids.items() if n in declared or not n.endswith("_ghost")}
-            states = {name: library.state(number) for name, number in ids.items()}
-            bodies = []
-            for name, (x, y, heading, _, _, _, s, _, ahead, left, width, length) in states.items():
-                if steered_velocity and name == scenario.ego:
-                    vx, vy = steered_velocity
-                else:
-                    vx, vy = library.velocity(ids[name])
-                bodies.append(Body(name, x, y, heading, vx, vy, length, width, ahead, left))
-                if s > self.farthest:
-                    self.farthest = s
+            states = recorder.record(cockpit.settle() if cockpit else None)
             if fence and not fence.holds(states):
                 raise _NearTheCut
-            frames.append(bodies)
-            if library.has_quit() or step == last_step:
+            if step == last_step:
                 break
             if cockpit:
-                cockpit.drive(step * scenario.step, ids, states, bodies)
+                cockpit.drive(step * scenario.step, recorder.ids, states, recorder.bodies())
             if not library.step(scenario.step):
+                if not library.has_quit():
+                    raise SimulationError("esmini's clock stands still. Use a longer `step`.")
                 break
-        ending = Ending.STOP_TRIGGER if library.has_quit() else Ending.MAX_TIME
-        return _trace(frames, scenario.step), ending
-
-
-def _trace(frames: list[list[Body]], step: float) -> Trace:
-    names: dict[str, int] = {}
-    rows = [index for index, bodies in enumerate(frames) for _ in bodies]
-    columns = [names.setdefault(body.name, len(names)) for bodies in frames for body in bodies]
-    states = np.zeros((len(frames), len(names), len(FIELDS)))
-    present = np.zeros(states.shape[:2], bool)
-    if rows:
-        states[rows, columns] = [body[1:] for bodies in frames for body in bodies]
-        present[rows, columns] = True
-    return Trace(np.arange(len(frames), dtype=np.float64) * step, tuple(names), states, present)
+        self.farthest = recorder.farthest()
+        return recorder.trace(), Ending.STOP_TRIGGER if library.has_quit() else Ending.MAX_TIME

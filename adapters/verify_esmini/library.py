@@ -136,6 +136,7 @@ class Library:
         )
         self._set_option = bind("SetOptionPersistent", c_int, c_char_p)
 
+        self._now = 0.0
         self._buffer = ctypes.create_string_buffer(_BUFFER_BYTES)
         self._address = ctypes.addressof(self._buffer)
         self._real_size = ctypes.sizeof(real)
@@ -153,6 +154,7 @@ class Library:
             self._set_option(b"disable_stdout")
             if self._init(len(argv), (c_char_p * len(argv))(*argv)) != 0:
                 raise SimulationError("esmini could not load the scenario")
+            self._now = self._time()
             yield
         finally:
             self._close()
@@ -162,14 +164,19 @@ class Library:
 
     def step(self, duration: float) -> bool:
         """Advance the scenario. False where its stop trigger fired instead."""
-        before = self._time()
+        before = self._now
         if self._step(duration) != 0:
             raise SimulationError(f"esmini failed to step at {before:g} s")
-        return bool(self._time() > before)
+        self._now = self._time()
+        return bool(self._now > before)
 
     def has_quit(self) -> bool:
         """Whether the scenario has ended."""
         return bool(self._quit() == 1)
+
+    def count(self) -> int:
+        """How many objects exist now."""
+        return int(self._count())
 
     def objects(self) -> list[int]:
         """The ids of the objects that exist now. They are not the indices."""
@@ -183,7 +190,7 @@ class Library:
         """Where an object is."""
         if self._state(object_id, self._address) != 0:
             raise SimulationError(f"esmini has no state for its object {object_id}")
-        return State._make(self._read_state(self._buffer))
+        return tuple.__new__(State, self._read_state(self._buffer))  # `_make` is twice as slow
 
     def velocity(self, object_id: int) -> tuple[float, float]:
         """An object's velocity in world coordinates."""

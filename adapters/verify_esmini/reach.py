@@ -33,6 +33,7 @@ class Reach:
     points: tuple[tuple[float, float], ...]  # positions in world coordinates
     offsets: float  # how far from an entity a relative position can lie
     side: int  # 1 or -1 if all that it names is on the left or the right of the road, else 0
+    outermost_lane: int  # the greatest abs(id) that it names
     lanes_over: int  # how many lanes from an entity a relative lane can lie
 
     @classmethod
@@ -40,7 +41,7 @@ class Reach:
         """None where the scenario has a feature that may look along the road."""
         # Where these put an entity is seen at time 0, like any other place that it gets to.
         placements = set(root.findall("Storyboard/Init/Actions/Private/*/TeleportAction/*/*"))
-        s, offsets, lanes_over = 0.0, 0.0, 0
+        s, offsets, outermost_lane, lanes_over = 0.0, 0.0, 0, 0
         points: list[tuple[float, float]] = []
         sides: set[int] = set()
         for node in root.walk():
@@ -61,13 +62,16 @@ class Reach:
                     return None
                 s = max(s, node.number("s"))
                 sides.add(_sign(node.number("laneId" if tag == "LanePosition" else "t")))
+                outermost_lane = max(outermost_lane, abs(node.integer("laneId", 0)))
             elif tag == "WorldPosition":
                 points.append((node.number("x"), node.number("y")))
             elif tag == "AbsoluteTargetLane":
                 sides.add(_sign(node.number("value")))
+                outermost_lane = max(outermost_lane, abs(node.integer("value")))
             elif tag in ("RelativeTargetLane", "RelativeLanePosition"):
                 lanes_over += abs(node.integer("value" if "Target" in tag else "dLane"))
-        return cls(s, tuple(points), offsets, sides.pop() if len(sides) == 1 else 0, lanes_over)
+        side = sides.pop() if len(sides) == 1 else 0
+        return cls(s, tuple(points), offsets, side, outermost_lane, lanes_over)
 
 
 def _sign(value: float) -> int:

@@ -1,8 +1,9 @@
 """A copy of a long road that ends early. Nearly all of esmini's time goes into loading road.
 
-The copy has the original's lanes up to the cut, on both sides or on the one in use. A run on it
-counts only if nothing could have noticed the difference: the scenario uses only features that look
-at the road where an entity is, it names no place near a missing part, and no entity comes near one.
+The copy has the original's lanes up to the cut: all, or those of the carriageway in use. A run
+on it counts only if nothing could have noticed the difference: the scenario uses only features
+that look at the road where an entity is, it names no place near a missing part, and no entity
+comes near one.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from lxml import etree
@@ -34,16 +36,24 @@ _WORTHWHILE = 0.7  # of the full length
 _MEMORY = 40  # runs
 
 
+class Band(NamedTuple):
+    """The lanes of one side, and the range of t in which nothing can miss the others."""
+
+    last_lane: int
+    low: float
+    high: float
+
+
 class Fence:
     """Tells whether entities keep clear of the part of the road that is missing."""
 
     def __init__(
-        self, missing: NDArray[np.complex128], clearance: float, side: int, inner_edge: float
+        self, missing: NDArray[np.complex128], clearance: float, band: Band | None
     ) -> None:
         self._missing, self._clearance = missing, clearance
-        self._side, self._inner_edge = side, inner_edge
+        self._low, self._high = (band.low, band.high) if band else (-math.inf, math.inf)
         self._discs: dict[str, tuple[float, float, float]] = {}
-        #: Whether an entity came near the missing side, rather than the missing end.
+        #: Whether an entity came near the missing lanes, rather than the missing end.
         self.strayed = False
 
     def room(self, x: float, y: float) -> float:
@@ -53,7 +63,7 @@ class Fence:
     def holds(self, states: Mapping[str, State]) -> bool:
         """Whether all are clear. Each is measured again only once it has used up its room."""
         for name, state in states.items():
-            if self._side and not self._side * state.t > self._inner_edge:
+            if not self._low < state.t < self._high:
                 self.strayed = True
                 return False
             x, y, radius = self._discs.get(name, (0.0, 0.0, 0.0))
@@ -105,15 +115,14 @@ class RoadCutter:
         needs = sorted(self._needs)
         wanted = needs[int(0.9 * len(needs))] if needs else _FIRST_TRY
         wanted = max(wanted, reach.s + 2 * _GRAIN) + clearance + _GRAIN
-        inner_edge = self._inner_edge(reach)
-        side = reach.side if inner_edge < math.inf and sum(self._strays) < _MEMORY / 4 else 0
+        band = self._band(reach) if sum(self._strays) < _MEMORY / 4 else None
         self._strays.append(False)
         while (length := self._round_up(wanted)) < _WORTHWHILE * self._road.length:
-            fence = Fence(self._line[self._along > length - _SPACING], clearance, side, inner_edge)
+            fence = Fence(self._line[self._along > length - _SPACING], clearance, band)
             if all(fence.room(x, y) > 0 for x, y in reach.points):
-                yield self._copy(length, side), fence
-            if fence.strayed:
-                self._strays[-1], side = True, 0
+                yield self._copy(length, band.last_lane if band else 0), fence
+            if band and fence.strayed:
+                self._strays[-1], band = True, None
             else:
                 wanted = 2 * length
 
@@ -121,21 +130,24 @@ class RoadCutter:
         """Note the greatest s of a finished run."""
         self._needs.append(farthest)
 
-    def _inner_edge(self, reach: Reach) -> float:
-        """The abs(t) beyond which no lane of the other side is nearest, or can be referred to."""
+    def _band(self, reach: Reach) -> Band | None:
+        """The part of the road's width that serves while entities keep to their carriageway."""
         section, *others = self._road.sections
         profiles = [section.offset, *(lane.width for lane in section.lanes.values())]
         if others or not all(profile.constant for profile in profiles):
-            return math.inf
+            return None
+        # From these, no missing lane is the nearest drivable one, or can be referred to.
+        usable = [
+            lane.id
+            for lane in section.lanes.values()
+            if lane.drivable and reach.side * lane.id > reach.lanes_over
+        ]
+        if not usable:
+            return None
         strips = section.strips(self._road.length)
-        return min(
-            (
-                reach.side * strips[lane.id].center - strips[lane.id].width / 2
-                for lane in section.lanes.values()
-                if lane.drivable and reach.side * lane.id > reach.lanes_over
-            ),
-            default=math.inf,
-        )
+        edges = [strips[i].center + half * strips[i].width for i in usable for half in (-0.5, 0.5)]
+        outermost = max(reach.outermost_lane, *map(abs, usable)) + reach.lanes_over
+        return Band(reach.side * outermost, min(edges), max(edges))
 
     def _round_up(self, wanted: float) -> float:
         length = float(math.ceil(wanted / _GRAIN) * _GRAIN)
@@ -145,21 +157,26 @@ class RoadCutter:
                 length = end
         return length
 
-    def _copy(self, length: float, side: int) -> Path:
-        path = self._folder / f"cut_{length:.3f}_{side}.xodr"
+    def _copy(self, length: float, last_lane: int) -> Path:
+        path = self._folder / f"cut_{length:.3f}_{last_lane}.xodr"
         if not path.exists():
-            path.write_bytes(_shortened(self._source, length, side))
+            path.write_bytes(_shortened(self._source, length, last_lane))
         return path
 
 
-def _shortened(source: bytes, length: float, side: int) -> bytes:
+def _shortened(source: bytes, length: float, last_lane: int) -> bytes:
+    """The road up to `length`; unless `last_lane` is 0, only from the centre out to that."""
     root = parse(source, "road")
     (road,) = root.findall("road")
     road.set("length", repr(length))
     # Furniture and paint are no entities, and no feature that has a Reach looks at them.
     etree.strip_elements(road, "objects", "signals", "roadMark")
-    if side:
-        etree.strip_elements(road, "right" if side > 0 else "left")
+    if last_lane:
+        etree.strip_elements(road, "right" if last_lane > 0 else "left")
+        for side in road.findall("lanes/laneSection/*"):
+            for lane in side.findall("lane"):
+                if abs(float(lane.get("id", ""))) > abs(last_lane):
+                    side.remove(lane)
     etree.strip_elements(root, "controller")
     for holder in (road, *road):
         for part in holder.findall("*[@s]"):

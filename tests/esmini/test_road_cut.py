@@ -101,6 +101,25 @@ def test_an_entity_may_start_where_the_first_cut_has_no_road(tmp_path, esmini_ho
     both_ways(esmini_home, x.concrete(tmp_path, x.scenario(init), LONG))
 
 
+@pytest.mark.parametrize(
+    "action",
+    [
+        x.lane_change(-5, time=3),
+        x.lane_change(-2, of="Other", time=3),
+        x.lane_offset(-9),
+        x.lane_change(-3, offset=-8, time=3),
+    ],
+    ids=["absolute", "relative", "offset", "lane and offset"],
+)
+def test_an_entity_may_leave_for_the_verge(tmp_path, esmini_home, action):
+    kinds = ["driving"] * 3 + ["stop", "border", "sidewalk"]
+    lanes = [x.road_lane(-number, type=kind) for number, kind in enumerate(kinds, 1)]
+    xodr = x.network(x.road((1500, 0, 0), lanes=[x.section(right=lanes)]))
+    xosc = x.scenario(PAIR, x.group("Other", x.event(x.after(1), action)))
+    trace = both_ways(esmini_home, x.concrete(tmp_path, xosc, xodr))
+    assert x.column(trace, "Other", "y")[-1] < -14
+
+
 def test_a_road_that_comes_back_to_its_start_is_not_cut_there(tmp_path, esmini_home):
     behind = x.position("RelativeObject", entityRef="Ego", dx=-90, dy=14)
     init = {"Ego": PAIR["Ego"], "Other": x.start(behind, 3)}
