@@ -15,6 +15,7 @@ class Cockpit:
 
     def __init__(self, driver: ClosedLoop, handover: Handover, ego: Entity, world: World) -> None:
         self._driver, self._handover, self._ego, self._world = driver, handover, ego, world
+        self._others = [entity for entity in world.entities.values() if entity is not ego]
         self._active = not handover.activations
         self._request: Node | None = None
         self._requested_speed = 0.0
@@ -23,8 +24,8 @@ class Cockpit:
         self._seen: Lane | None = None
         world.announce = self._overhear
 
-    def drive(self, time: float, step: float, bodies: dict[Entity, Body]) -> None:
-        """Let the driver decide the coming step, given the entities that are present."""
+    def drive(self, time: float, step: float) -> None:
+        """Let the driver decide the coming step."""
         ego = self._ego
         if self._request:
             entities = self._world.entities
@@ -35,14 +36,13 @@ class Cockpit:
             return
         ego.driven = True
         reverse = (ego.speed or self._requested_speed) < 0
-        own = bodies.pop(ego)
         observation = Observation(
             time,
             step,
-            own,
+            _body(ego),
             ego.speed,
             self._requested_speed,
-            tuple(bodies.values()),
+            tuple([_body(other) for other in self._others if other.present]),
             self._lane(reverse),
         )
         ego.speed, self._pose = self._driver.advance(observation)
@@ -78,3 +78,10 @@ class Cockpit:
             actor.driven = self._world.time > 0  # what <Init> does is never cut short
         elif action in self._handover.speed_actions:
             self._request = action
+
+
+def _body(entity: Entity) -> Body:
+    place = entity.place
+    motion = (entity.name, place.x, place.y, place.heading, entity.vx, entity.vy)
+    box = (entity.length, entity.width, entity.center_x, entity.center_y)
+    return tuple.__new__(Body, motion + box)  # half the cost of Body(...), at every step

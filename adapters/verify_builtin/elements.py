@@ -22,6 +22,7 @@ class Element:
         self.state = DORMANT
         #: Each state that it has entered, with the transition that led there.
         self.history: list[tuple[str, str]] = []
+        self.repeats = runs > 1
         self._runs = self._runs_left = runs
         if parent:
             parent.children.append(self)

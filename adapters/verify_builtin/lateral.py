@@ -60,8 +60,8 @@ class LaneChange(Action):
             return False
         ahead, slant, made = self._advance(abs(entity.speed) * step, step)
         way, offset = self._way, self._final - (1 - made) * self._change
-        # A distance action may have moved the entity meanwhile; the lane change overrules it.
-        way = way._replace(t=way.t + offset - way.offset, offset=offset)
+        x, y, heading, road, s, t, lane, before, yaw, curvature = way
+        way = Place(x, y, heading, road, s, t + offset - before, lane, offset, yaw, curvature)
         way = self._way = slide(way, way.stretch(math.copysign(ahead, entity.speed)))
         done = abs(offset - self._final) < TINY or not TINY <= way.s <= way.road.length - TINY
         entity.place = on_road(way.road, way.s, way.t, _slanted(way, 0.0 if done else slant))

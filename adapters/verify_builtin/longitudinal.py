@@ -40,7 +40,7 @@ class SpeedChange(Action):
                 "speed, so it recedes as it is approached. Use <AbsoluteTargetSpeed>."
             )
         self._initial, target = entity.speed, self._target()
-        self._elapsed = 0.0
+        self._goal, self._elapsed = target, 0.0
         self._duration = self._dynamics.extent(target - self._initial)
         if self._dynamics.dimension == "distance":
             self._duration = _time_to_cover(self._duration, self._initial, self._wanted())
@@ -58,9 +58,13 @@ class SpeedChange(Action):
         entity = self._entity
         if entity.driven:
             return True
-        target = self._target()
-        if self._dynamics.dimension == "rate":
-            self._duration = self._dynamics.extent(target - self._initial)
+        if self._reference:
+            self._goal = self._target()
+            if self._dynamics.dimension == "rate":
+                self._duration = self._dynamics.extent(self._goal - self._initial)
+        if self._duration == math.inf and entity.speed == self._initial:
+            return False  # a rate of 0 holds the speed for ever
+        target = self._goal
         progress = min(step * self._tempo, max(self._duration - self._elapsed, 0.0))
         planned = target
         if self._elapsed + progress < self._duration - TINY:
@@ -68,8 +72,10 @@ class SpeedChange(Action):
             planned = self._initial + share * (target - self._initial)
         change = possible = planned - entity.speed
         if step:
-            possible = min(change, entity.max_acceleration * step)
-            possible = max(possible, -entity.max_deceleration * step)
+            if change > entity.max_acceleration * step:
+                possible = entity.max_acceleration * step
+            elif change < -entity.max_deceleration * step:
+                possible = -entity.max_deceleration * step
         if abs(change - possible) > TINY and progress > TINY:
             progress *= possible / change
         self._elapsed += progress

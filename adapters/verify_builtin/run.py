@@ -12,7 +12,7 @@ from verify_builtin.storyboard import Storyboard
 from verify_builtin.world import TINY, Entity, World
 from verify_scenario.drivers.handover import Handover
 from verify_scenario.opendrive.road import Road
-from verify_scenario.plugins import Body, ClosedLoop, ConcreteScenario, Ending, Outcome, Trace
+from verify_scenario.plugins import ClosedLoop, ConcreteScenario, Ending, Outcome, Trace
 from verify_scenario.trace import FIELDS
 
 
@@ -57,20 +57,17 @@ class Run:
         present: list[bool] = []
         ending = Ending.STOP_TRIGGER
         for index in range(last + 1):
-            bodies = {}
             for entity in entities:
-                row = _row(entity)
-                rows += row
+                place = entity.place
+                rows += (place.x, place.y, place.heading, entity.vx, entity.vy)
                 present.append(entity.present)
-                if cockpit and entity.present:
-                    bodies[entity] = tuple.__new__(Body, (entity.name, *row))  # quicker than Body()
             if self._over or storyboard.is_over():
                 break
             if index == last:
                 ending = Ending.MAX_TIME
                 break
             if cockpit:
-                cockpit.drive(index * step, step, bodies)
+                cockpit.drive(index * step, step)
             storyboard.act(step)
             if cockpit:
                 cockpit.steer()
@@ -82,7 +79,9 @@ class Run:
 
     def _trace(self, entities: list[Entity], rows: list[float], flags: list[bool]) -> Trace:
         present = np.array(flags).reshape(-1, len(entities))
-        states = np.array(rows).reshape(*present.shape, len(FIELDS))
+        states = np.empty((*present.shape, len(FIELDS)))
+        states[:, :, :5] = np.fromiter(rows, float, len(rows)).reshape(*present.shape, 5)
+        states[:, :, 5:] = [(e.length, e.width, e.center_x, e.center_y) for e in entities]
         states[:, :, FIELDS.index("heading")] %= math.tau
         seen = [bool(column.any()) for column in present.T]
         for entity, was_there in zip(entities, seen, strict=True):
@@ -103,18 +102,3 @@ class Run:
         names = tuple(e.name for e, was_there in zip(entities, seen, strict=True) if was_there)
         time = np.arange(len(present), dtype=np.float64) * self._scenario.step
         return Trace(time, names, states[:, seen], present[:, seen])
-
-
-def _row(entity: Entity) -> tuple[float, float, float, float, float, float, float, float, float]:
-    place = entity.place
-    return (
-        place.x,
-        place.y,
-        place.heading,
-        entity.vx,
-        entity.vy,
-        entity.length,
-        entity.width,
-        entity.center_x,
-        entity.center_y,
-    )

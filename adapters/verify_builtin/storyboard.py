@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from verify_builtin.actions import read_global_action, read_private_action
 from verify_builtin.conditions import Test, read_entity_test, read_value_test
-from verify_builtin.elements import RUNNING, STANDBY, Element, Event, Task
+from verify_builtin.elements import COMPLETE, RUNNING, STANDBY, Element, Event, Task
 from verify_builtin.triggers import Trigger
 from verify_builtin.world import Entity, World
 from verify_scenario.errors import suggest
@@ -26,6 +26,7 @@ class Storyboard:
             element.start_trigger = self._trigger(element.node.find("StartTrigger"))
             element.stop_trigger = self._trigger(element.node.find("StopTrigger"))
         self._stop_trigger = self._trigger(node.find("StopTrigger"))
+        self._unfinished = self._tasks
         self._waiting = [
             e for e in self._elements if e.node.tag in ("Act", "ManeuverGroup", "Event")
         ]
@@ -47,9 +48,11 @@ class Storyboard:
                     element.start()
             elif element.stop_trigger and element.state is RUNNING and element.stop_trigger.fires():
                 element.stop()
-        for task in self._tasks:
+        for task in self._unfinished:
             if task.state is RUNNING and task.action.step(step):
                 task.end()
+                self._unfinished = [each for each in self._unfinished if not _spent(each)]
+                self._waiting = [each for each in self._waiting if not _spent(each)]
 
     def _read_init(self, actions: Node) -> None:
         world = self._world
@@ -142,6 +145,16 @@ class Storyboard:
                 return element
         names = [element.node.text("name", "") for element in candidates]
         raise condition.error(f"there is no {kind} '{wanted}'", suggest(wanted, names))
+
+
+def _spent(element: Element | None) -> bool:
+    """Whether an element is complete, and nothing above it can make it run again."""
+    if element is None or element.state is not COMPLETE:
+        return False
+    while element := element.parent:
+        if element.repeats:
+            return False
+    return True
 
 
 def _path(element: Element | None) -> str:

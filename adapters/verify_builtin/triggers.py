@@ -44,6 +44,8 @@ class _Condition:
                 self._pending.pop()  # time 0 is looked at twice, and the second look counts
             else:
                 self._pending.append((time + self.delay, value))
+        if not self._pending:
+            return self._delayed
         pulse = False
         while self._pending and self._pending[0][0] < time + TINY:
             self._delayed = self._pending.popleft()[1]
@@ -63,11 +65,17 @@ class Trigger:
             [_Condition(condition, read_test(condition)) for condition in group.children]
             for group in node.children
         ]
+        conditions = [condition for group in self._groups for condition in group]
+        self._only = conditions[0] if len(conditions) == 1 else None
         self._always = node.tag == "StartTrigger" and not self._groups
 
     def fires(self) -> bool:
         """Look at the world. Edges are between two looks, so call this once in a step."""
         fired, time = self._always, self._world.time
+        if self._only:  # the usual case, spared the loops
+            if fired := self._only.holds(time):
+                self._only.rearm()
+            return fired
         for group in self._groups:
             holds = bool(group)
             for condition in group:

@@ -66,6 +66,8 @@ class Entity(Box):
         self.stranded = False  # it has run into an end of its road
         self.displaced = False  # its lane has ended under it
         self._x = self._y = 0.0
+        self._coasted: Place | None = None  # where it last came to on `_straight`
+        self._straight = (0.0, 0.0, 0.0, 0.0, 0)  # its first and last s, cos, sin, and the sense
 
     def jump(self, place: Place) -> None:
         """Put it somewhere at once."""
@@ -75,11 +77,31 @@ class Entity(Box):
     def finish_step(self, step: float) -> None:
         """Follow the lane if nothing else has moved it, and work out velocity and acceleration."""
         place = self.place
+        if place is self._coasted and step and not self.moved and abs(self.speed) > TINY:
+            # Most steps of most entities are along a straight, and need no look at the road.
+            first, last, cos, sin, sense = self._straight
+            x, y, heading, road, s, t, lane, offset, yaw, _ = place
+            rate = sense * self.speed
+            s += rate * step
+            if first < s < last:
+                vx, vy = rate * cos, rate * sin
+                self._x, self._y = x, y = x + vx * step, y + vy * step
+                fields = (x, y, heading, road, s, t, lane, offset, yaw, 0.0)
+                self.place = self._coasted = tuple.__new__(Place, fields)
+                self.odometer += abs(rate) * step
+                self.ax, self.ay = (vx - self.vx) / step, (vy - self.vy) / step
+                self.vx, self.vy = vx, vy
+                return
         if not self.moved and abs(self.speed) > TINY:
             before, place = place, slide(place, place.stretch(self.speed * step))
             self.place = place
             if place.lane != before.lane and abs(place.t - before.t) > _SIDESTEP:
                 self.displaced = True
+            if not place.curvature and (span := place.road.straight(place.s)):
+                course = place.heading - place.yaw
+                first, last = span[0] + TINY, span[1] - TINY
+                self._straight = first, last, math.cos(course), math.sin(course), place.sense
+                self._coasted = place
         x, y = place.x, place.y
         if self.jumped or not step:
             vx, vy = self.speed * math.cos(place.heading), self.speed * math.sin(place.heading)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from verify_scenario.opendrive.geometry import Frame, Piece
+from verify_scenario.opendrive.geometry import Frame, Line, Piece
 from verify_scenario.opendrive.lanes import Section
 
 _SAMPLE_SPACING = 5.0  # m between the points that a search without a hint starts from
@@ -34,6 +34,14 @@ class Road:
         """The reference line at s."""
         index = bisect_right(self.piece_starts, s, 1) - 1
         return self.pieces[index].frame(s - self.piece_starts[index])
+
+    def straight(self, s: float) -> tuple[float, float] | None:
+        """From which s to which all lanes run straight and parallel, if they do so at s."""
+        index = bisect_right(self.piece_starts, s, 1) - 1
+        if not (self.uniform and isinstance(self.pieces[index], Line)):
+            return None
+        ends = (*self.piece_starts[index + 1 : index + 2], self.length)
+        return max(self.piece_starts[index], 0.0), min(ends)
 
     def section_index(self, s: float) -> int:
         """Which of `sections` holds s."""
