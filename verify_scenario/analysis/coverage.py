@@ -12,6 +12,7 @@ from verify_scenario.analysis.critical_map import CriticalMap, frozen_count
 from verify_scenario.store.record import Record, Truth
 
 _STAGES = 10
+_LARGE = 5000  # samples
 _MOST_POINTS = 20_000  # of the grid, for each stage of the learning curve but the last
 
 
@@ -58,7 +59,11 @@ def learning_curve(record: Record, coverage: Coverage) -> list[tuple[int, float]
     if not last or not len(rows):
         return []
     curve = []
-    for count in np.unique(np.ceil(last * np.linspace(0, 1, _STAGES + 1)[1:-1] ** 1.6)):
+    # Each stage fits a map, so a large campaign gets its stages early, where F2 still changes.
+    shares = np.linspace(0, 1, _STAGES + 1)[1:-1] ** 1.6
+    if last > _LARGE:
+        shares = 0.5 ** np.arange(2, _STAGES)
+    for count in np.unique(np.ceil(last * shares)):
         if count < last:
             predicted = CriticalMap.of(record, int(count)).critical(truth.points[rows])
             curve.append((int(count), score(predicted, truth.critical[rows]).f2))

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from verify_scenario.spec.criterion import Criterion
     from verify_scenario.store.record import Record
 
+_AROUND = 16  # samples for each axis that an amendment rests on; it reaches half as far
+
 
 def to_margin(criterion: Criterion, values: Floats) -> Floats:
     """How far values of the criterion lie on its critical side."""
@@ -74,11 +76,17 @@ class CriticalMap:
     def _classifier(self) -> Classifier:
         return Classifier(self.space, self._x, self._margin, threshold=0.0, direction="above")
 
+    def _nearest(self, points: Floats, count: int = 1) -> tuple[Floats, Indices]:
+        """The distances to each point's `count` nearest samples, and their rows."""
+        ranks = np.arange(min(count, len(self._x))) + 1
+        distances, rows = self._tree.query(embed(self.space, points), ranks)
+        return distances, rows
+
     @cached_property
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        return KDTree(embed(self.space, self._x[self._known]))
+        return KDTree(embed(self.space, self._x))
 
     def margin(self, points: Floats) -> Floats:
         """The estimated margin; NaN throughout if no sample has a result."""
@@ -94,7 +102,7 @@ class CriticalMap:
         """The margin to show: infinite, rather than some large number, beside such a sample."""
         margin = self.margin(points)
         if np.isinf(self._margin).any() and len(points):
-            nearest = self._margin[self._known][self._tree.query(embed(self.space, points))[1]]
+            nearest = self._margin[self._nearest(points)[1][:, 0]]
             return np.where(np.isinf(nearest) & ((nearest > 0) == (margin > 0)), nearest, margin)
         return margin
 
@@ -110,7 +118,7 @@ class CriticalMap:
         """Where the nearest sample has no result, so that the map must not be read as safe."""
         if not self._known.any() or self._known.all() or not len(points):
             return np.full(len(points), not self._known.any())
-        return self._classifier.unknown(points) & ~self.settled(points)
+        return ~self._known[self._nearest(points)[1][:, 0]]
 
     def doubt(self, points: Floats) -> Floats:
         """A guess at the chance that the map is wrong. It steers the audit and enters no figure."""
@@ -132,20 +140,22 @@ class AmendedMap(CriticalMap):
         super().__init__(frozen.space, record.points, to_margin(record.criterion, record.values))
         self._frozen = frozen
         later = self._x[(self._margin > 0) & (np.arange(len(self._x)) >= frozen_count(record))]
-        misses = embed(self.space, later[~frozen.critical(later)])
-        self._misses = KDTree(misses)
-        self._reach = np.empty(0)
-        if len(misses):
-            neighbours = min(8 * self.space.dimension, int(self._known.sum()))
-            self._reach = self._tree.query(misses, [neighbours])[0][:, 0]
+        misses = later[~frozen.critical(later)]
+        # The change is local, so only the samples around the misses need to be fitted again.
+        distances, rows = self._nearest(misses, _AROUND * self.space.dimension)
+        around = np.unique(rows)
+        self._local = CriticalMap(self.space, self._x[around], self._margin[around])
+        self._misses = KDTree(embed(self.space, misses))
+        self._reach = distances[:, distances.shape[1] // 2]
 
     def margin(self, points: Floats) -> Floats:
         """The frozen map's margin, except around a miss where all samples together say critical."""
         margin = self._frozen.margin(points)
         calm = np.flatnonzero(~(margin > 0))
         if len(self._reach) and len(calm):
-            distance, miss = self._misses.query(embed(self.space, points[calm]))
-            near = calm[distance <= self._reach[miss]]
-            amended = super().margin(points[near])
+            u, limit = embed(self.space, points[calm]), self._reach.max() + 1e-9
+            distance, miss = self._misses.query(u, distance_upper_bound=limit)
+            near = calm[distance <= np.append(self._reach, -1.0)[miss]]
+            amended = self._local.margin(points[near])
             margin[near[amended > 0]] = amended[amended > 0]
         return margin
