@@ -129,6 +129,16 @@ def _about_the_ego(root: Node, ego: str) -> list[str]:
             f"'{ego}' is driven by esmini's ACCController, which stops dead at a gap under 1 m "
             "and so can hide collisions."
         )
+    speeds = [
+        (dynamics, in_init)
+        for action, in_init in actions_on(root, ego)
+        for dynamics in action.walk("SpeedActionDynamics")
+    ]
+    if R157 in kinds and any(not first or d.text("dynamicsShape") != "step" for d, first in speeds):
+        warnings.append(
+            f"Once it is active, {R157} holds the speed that '{ego}' has and ignores the "
+            "scenario's SpeedActions on it. An ego that is at rest then never sets off."
+        )
     if kinds and any(n.text("masterEntityRef") == ego for n in root.walk("SynchronizeAction")):
         warnings.append(synchronize_warning(ego))
     return warnings

@@ -28,8 +28,9 @@ class EsminiSimulator(Simulator):
             )
         if not isinstance(cut_road, bool):
             raise InputError(f"the option `cut_road` is {cut_road!r}", "Write true or false.")
-        if not isinstance(home, str | Path | None):
-            raise InputError(f"the option `home` is {home!r}", "Give the path of a folder.")
+        # Workers run in folders of their own, where a relative path would mean something else.
+        if home is not None and not Path(str(home)).expanduser().is_absolute():
+            raise InputError(f"the option `home` is {home!r}", "Give a folder's absolute path.")
         self._installation = installation.find(home)
         self._library = library.load(self._installation.library)
         self._cut_road = cut_road

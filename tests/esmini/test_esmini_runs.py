@@ -79,6 +79,13 @@ def test_a_doubtful_controller_is_warned_of(tmp_path, simulator, controller, pro
     assert message in warning
 
 
+def test_an_ego_that_the_controller_would_keep_at_rest_is_warned_of(tmp_path, simulator):
+    xosc = x.scenario({"Ego": [x.teleport(x.in_lane(-1, 10)), x.speed(10, "linear", rate=2)]})
+    case = x.concrete(tmp_path, xosc, driver="esmini", controller=R157, properties={"model": "RSS"})
+    outcome = simulator.connect().run(case, None)
+    assert x.column(outcome.trace, "Ego", "x")[-1] == 10 and "never sets off" in outcome.warnings[0]
+
+
 def test_a_controller_that_only_esmini_knows_to_be_missing_fails_the_run(
     tmp_path, simulator, monkeypatch
 ):
