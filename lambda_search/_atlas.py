@@ -7,6 +7,7 @@ from ._arrays import Floats, Indices
 from ._patches import Patches
 
 _BLENDED = 3  # a point is put to the patches of this many nearest samples
+_DENSE = 10_000  # beyond so many samples, smaller and fewer patches are enough
 _PAGE = 64  # patches that are fitted together
 _CACHE_BYTES = 128e6
 _POINTS_AT_ONCE = 2048
@@ -18,9 +19,11 @@ class Atlas:
     def __init__(self, z: Floats, level: Floats, dimension: int) -> None:
         self._z, self._level = z, level
         self._tree = KDTree(z)
-        size = min(20 * dimension - 4, 112)
-        size = min(len(z), size if len(z) <= 10_000 else max(16, size // 2))
-        self._members, self._owner = _cover(self._tree, size)
+        size = min(20 * dimension - 4, 112, len(z))
+        core = size // 4
+        if len(z) > _DENSE:
+            size, core = max(16, size // 2), max(6, size // 5)
+        self._members, self._owner = _cover(self._tree, size, core)
         self._pages: dict[int, Patches] = {}
         self._most_pages = _CACHE_BYTES / (16 * size**2 * _PAGE)
 
@@ -65,8 +68,8 @@ class Atlas:
         return page
 
 
-def _cover(tree: KDTree, size: int) -> tuple[Indices, Indices]:
-    """Patches of `size` samples, such that each sample is in the inner quarter of one.
+def _cover(tree: KDTree, size: int, core: int) -> tuple[Indices, Indices]:
+    """Patches of `size` samples, such that each sample is among the inner `core` of one.
 
     Returns the members of each patch, its centre first, and each sample's most central patch.
     """
@@ -81,6 +84,6 @@ def _cover(tree: KDTree, size: int) -> tuple[Indices, Indices]:
         relative = distance / (distance[-1] or 1.0)
         better = relative < offset[members]
         offset[members[better]], owner[members[better]] = relative[better], len(patches)
-        covered[members[: size // 4]] = True
+        covered[members[:core]] = True
         patches.append(members)
     return np.array(patches), owner

@@ -48,7 +48,8 @@ class Classifier:
 
     def predict(self, points: ArrayLike) -> Bools:
         """True where the inequality is predicted to hold. Every sample keeps its own verdict."""
-        return self._read(points)[0] > _CRITICAL_CHANCE
+        critical: Bools = self._read(points)[0] > _CRITICAL_CHANCE
+        return critical
 
     def value(self, points: ArrayLike) -> Floats:
         """The estimated value, on the side of the threshold that `predict` gives.

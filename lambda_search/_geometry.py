@@ -56,7 +56,9 @@ def _code(count: int) -> Floats:
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
     """Between the rows of `a`, (..., m, d), and those of `b`, (..., n, d), as (..., m, n)."""
-    squares: Floats = a @ np.swapaxes(-2 * b, -1, -2)
-    squares += np.einsum("...d,...d->...", a, a)[..., :, None]
-    squares += np.einsum("...d,...d->...", b, b)[..., None, :]
-    return np.maximum(squares, 0, out=squares)
+    # |a|^2 - 2 a.b + |b|^2 as one product, which is quicker than adding the norms afterwards.
+    norm_a, norm_b = (np.einsum("...d,...d->...", x, x)[..., None] for x in (a, b))
+    left = np.concatenate([a, norm_a, np.ones_like(norm_a)], axis=-1)
+    right = np.concatenate([-2 * b, np.ones_like(norm_b), norm_b], axis=-1)
+    squares: Floats = left @ np.swapaxes(right, -1, -2)
+    return np.abs(squares, out=squares)  # rounding can leave a tiny negative

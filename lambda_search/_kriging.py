@@ -81,7 +81,8 @@ class Targets:
     def amplitude(self, misfit: Floats) -> Floats:
         """The maximum-likelihood scale of the process, given y' K^-1 y. Never quite 0."""
         variance = np.maximum(misfit, 0) / np.maximum(self.known.sum(axis=1), 1)
-        return np.sqrt(variance + (1e-3 * self.mean) ** 2 + 1e-60)
+        amplitude: Floats = np.sqrt(variance + (1e-3 * self.mean) ** 2 + 1e-60)
+        return amplitude
 
 
 def estimate(places: Floats, neighbours: Floats, level: Floats) -> tuple[Floats, Floats]:

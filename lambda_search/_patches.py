@@ -36,7 +36,8 @@ class Patches:
         self._values = _Fit(add_noise(covariance.copy(), targets.noise), targets.centred)
         self._amplitude = targets.amplitude(self._values.misfit)[:, None]
 
-        self.mixed: Bools = targets.critical.any(1) & (targets.known & ~targets.critical).any(1)
+        safe = targets.known & ~targets.critical
+        self.mixed = np.asarray(targets.critical.any(axis=1) & safe.any(axis=1))
         """Whether the patch holds samples of both verdicts."""
         rows = np.flatnonzero(self.mixed)
         sign = np.where(targets.critical[rows], 1.0, -1.0)

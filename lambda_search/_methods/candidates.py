@@ -1,41 +1,40 @@
 """Where `lambda-edge` might sample next, before any model has judged it."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._arrays import Floats, Indices
 from .._geometry import Geometry
+from .._neighbours import Neighbours
 from .survey import Survey, is_summit, neighbourhood
 from .triangles import Triangles
 
 
 class Candidates:
-    """Draws points of the unit cube near the samples `u`. Distances are those of `tree`."""
+    """Draws points of the unit cube near the samples `u`, which `samples` holds embedded."""
 
     def __init__(
         self,
         u: Floats,
         margin: Floats,
-        tree: KDTree,
+        samples: Neighbours,
         geometry: Geometry,
         stretch: Floats,
         survey: Survey,
         rng: np.random.Generator,
     ) -> None:
-        self._u, self._margin, self._tree = u, margin, tree
+        self._u, self._margin, self._samples = u, margin, samples
         self._geometry, self._stretch = geometry, stretch
         self._survey, self._rng = survey, rng
 
     def follow_up(self, n: int) -> Floats:
         """About `n` points between samples of opposite verdicts, and around safe summits."""
-        survey, rng, dimension = self._survey, self._rng, self._geometry.dimension
+        survey, rng, dimension = self._survey, self._rng, self._survey.dimension
         recent = np.arange(survey.count, len(self._u))
         older = rng.permutation(recent[: -n // 4])[: n // 4]
         rows = np.concatenate(
             [survey.rows[self._draw(survey.edge, n // 2)], recent[-n // 4 :], older]
         )
-        k = min(len(self._u), neighbourhood(dimension))
-        distance, around = self._tree.query(self._tree.data[rows], k)
+        distance, around = self._samples.around(self._samples.z[rows], neighbourhood(dimension))
         margin = self._margin[around]
 
         opposed = np.where(margin[:, :1] > 0, margin <= 0, margin > 0)
@@ -84,7 +83,7 @@ class Candidates:
         geometry, rng = self._geometry, self._rng
         reach = radius[..., None] / self._stretch
         anywhere = rng.random(centres.shape)
-        moved = centres + rng.normal(size=centres.shape) * reach / geometry.dimension**0.5
+        moved = centres + rng.normal(size=centres.shape) * reach / self._survey.dimension**0.5
         # Clipping a short step puts samples on the faces, where extremes often lie. Along an idle
         # axis steps are long, and clipping those would put every sample there.
         moved = np.where(np.abs(moved - 0.5) > 0.75, anywhere, np.clip(moved, 0, 1))

@@ -9,12 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree, QhullError
+from scipy.spatial import QhullError
 
 from .._arrays import Bools, Floats, Indices, number_between, whole_number
 from .._geometry import Geometry, squared_distances
 from .._history import snap
 from .._kriging import chance_positive, estimate
+from .._neighbours import Neighbours
 from .._patches import Patches
 from .._relevance import axis_stretch
 from .._searcher import Context
@@ -23,16 +24,17 @@ from .survey import Survey, neighbourhood
 from .triangles import Triangles
 
 _LARGEST_BATCH = 1024
-_SCREENED = 28  # candidates for each point of a batch, roughly
+_REINDEXED = 6000  # up to so many samples, indexing all anew is quicker than searching two trees
+_SCREENED = 24  # candidates for each point of a batch, roughly
 _PATCHES = 2  # for each point of a batch
-_TRIALS = 24  # points tried in each patch
+_TRIALS = 20  # points tried in each patch
 _VOID_SHARE = 0.3  # of discovery: goes to the widest gaps, whatever the models believe
-_LEAST_DISCOVERY = 0.2  # of the option `discovery`
-_CALM = 3.0
-_OFF_EDGE = 0.1  # discount on doubt away from known edges, which cliffs nearby inflate
-_POWER = 2
-_SPREAD = 0.85
-_WALL = 0.5
+_LEAST_DISCOVERY = 0.2  # as a share of the option `discovery`
+_CALM = 0.4  # times d^3: the uniform hits at which discovery is halfway down to its least
+_OFF_EDGE = 0.05  # discount on doubt away from known edges, which cliffs nearby inflate
+_POWER = 2  # of the room in a point's gain; more would neglect small regions beyond two dimensions
+_SPREAD = 0.85  # a point of the same batch counts as this much nearer than it is
+_IDLE = 0.1  # an axis shrunk to this length does not count as a dimension
 _PATCH_SIZE = 6  # samples for each dimension, and as many more
 
 
@@ -70,7 +72,9 @@ class LambdaEdge:
         # A region as large as those known would have been hit this often by uniform samples. The
         # more often, the less can still be hidden, and the more the edges decide the coverage.
         hits = survey.critical_share * len(history)
-        share = self._discovery * (_LEAST_DISCOVERY + (1 - _LEAST_DISCOVERY) / (1 + hits / _CALM))
+        share = self._discovery * (
+            _LEAST_DISCOVERY + (1 - _LEAST_DISCOVERY) / (1 + hits / (_CALM * survey.dimension**3))
+        )
         discoveries = int(share * n + batch.rng.random())
         voids = int(_VOID_SHARE * discoveries + batch.rng.random())
         return batch.choose(n - discoveries, discoveries - voids, voids)
@@ -82,12 +86,12 @@ class LambdaEdge:
         if self._stretch is None or self._stretch[0] != count:
             stretch = axis_stretch(self._geometry, history.u[:count], history.margin[:count])
             self._stretch = count, stretch
-        count = max(count, history.checkpoint(self._initial, 32, 0.12))
+        count = max(count, history.checkpoint(self._initial, 32, 0.15))
         if self._survey is None or self._survey.count != count:
             self._survey = Survey.take(
                 self._geometry.embed(history.u[:count], self._stretch[1]),
                 history.margin[:count],
-                self._geometry.dimension,
+                max(1, int(((self._stretch[1] > _IDLE) & (self._geometry.step < 1)).sum())),
                 self._partition,
                 self._context.rng(0, count),
             )
@@ -119,10 +123,11 @@ class _Batch:
         u, margin = context.history.u, context.history.margin
         self.rng = context.rng(len(u))
         self._context, self._geometry, self._stretch = context, geometry, stretch
+        self._survey = survey
         self._z = geometry.embed(u, stretch)
         self._level = np.arcsinh(margin / survey.scale)
-        self._tree = KDTree(self._z, balanced_tree=False, compact_nodes=False)
-        self._candidates = Candidates(u, margin, self._tree, geometry, stretch, survey, self.rng)
+        self._samples = Neighbours(self._z, survey.samples if len(u) > _REINDEXED else None)
+        self._candidates = Candidates(u, margin, self._samples, geometry, stretch, survey, self.rng)
         self._power = min(geometry.dimension, _POWER)
         self._triangles: Triangles | None = None
         planar = geometry.dimension == u.shape[1] == 2 and not geometry.step.any()
@@ -163,27 +168,27 @@ class _Batch:
     def _widest_gaps(self, n: int, draws: int) -> Floats:
         u = self._context.admissible(self.rng.random((draws if n else 0, len(self._stretch))))
         z = self._embed(u)
-        room = self._tree.query(z)[0]
+        room = self._samples.around(z, 1)[0][:, 0]
         return u[self._spread(z, self._inside(u, room), room, n, z[:0])]
 
     def _screen(self, u: Floats) -> _Rated:
-        dimension, z = self._geometry.dimension, self._embed(u)
-        distance, around = self._tree.query(z, min(len(self._z), neighbourhood(dimension)))
-        level, room = self._level[around], distance[:, 0]
+        dimension, z = self._survey.dimension, self._embed(u)
+        distance, around = self._samples.around(z, neighbourhood(dimension))
+        (level, remote), room = self._levels(around), distance[:, 0]
         closest = level[:, : dimension + 2]
         between = (closest > 0).any(axis=1) & (closest <= 0).any(axis=1)
         error = self._error(u, chance_positive(*estimate(z, self._z[around], level)))
         # Failed samples take up room and put off those near them, so failures are not chased.
         answered = 1 - np.isnan(closest).mean(axis=1)
         doubt = np.maximum(error, 0.03 * between) * self._inside(u, room) * answered**2
-        return _Rated(u, z, room, doubt, np.where(between, 1, _OFF_EDGE), ~(level > 0).any(axis=1))
+        return _Rated(u, z, room, doubt, np.where(between, 1, _OFF_EDGE), remote)
 
     def _refine(self, rough: _Rated, rows: Indices) -> _Rated:
         """Fit a patch at each of `rows`, and rate points scattered over the room there."""
         space, centres = self._context.space, rough.z[rows]
-        size = min(len(self._z), _PATCH_SIZE * (min(self._geometry.dimension, 6) + 1))
-        around = self._tree.query(centres, size)[1]
-        level = self._level[around]
+        size = _PATCH_SIZE * (min(self._survey.dimension, 6) + 1)
+        around = self._samples.around(centres, size)[1]
+        level = self._levels(around)[0]
         u = np.repeat(rough.u[rows], _TRIALS, axis=0)
         radius = np.outer(rough.room[rows], np.linspace(0, 1.2, _TRIALS)).ravel()
         u = snap(space, self._candidates.scatter(u, radius))
@@ -203,6 +208,13 @@ class _Batch:
         at_edge = np.maximum((nearer / np.maximum(farther, 1e-300)) ** 2, _OFF_EDGE)
         return _Rated(u, z, room, doubt, at_edge, np.repeat(rough.remote[rows], _TRIALS))
 
+    def _levels(self, around: Indices) -> tuple[Floats, Bools]:
+        """The levels of each row of neighbours, and whether none of them is critical."""
+        level = self._level[around]
+        remote = ~(level > 0).any(axis=1)
+        level[remote] = self._survey.hints(level[remote])
+        return level, remote
+
     def _error(self, u: Floats, chance: Floats) -> Floats:
         if self._triangles is None:
             return np.minimum(chance, 1 - chance)
@@ -210,7 +222,7 @@ class _Batch:
 
     def _inside(self, u: Floats, room: Floats) -> Floats:
         """The share of each point's room that is within the box. Corners would win otherwise."""
-        half = np.maximum(_WALL * room[:, None] / self._stretch, 1e-12)
+        half = np.maximum(0.5 * room[:, None] / self._stretch, 1e-12)
         share = (np.minimum(u + half, 1) - np.maximum(u - half, 0)) / np.minimum(2 * half, 1)
         product: Floats = share[:, ~self._geometry.category].prod(axis=1)
         return product

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._arrays import Bools, Floats, Indices
 from .._criterion import merit
 from .._density import kernel_density
 from .._kriging import level_scale
+from .._neighbours import Neighbours
 from .._partition import Partition, ucb_rho
 
+_RANK_SHARE = 0.9
 _MOST_ROWS = 8000
 _EXPLORATION = 0.2
 
@@ -19,8 +20,10 @@ _EXPLORATION = 0.2
 class Survey:
     """Each array has an entry for each of `rows`, which in a long search are a random subset."""
 
-    count: int
-    """The number of samples at the time."""
+    samples: Neighbours
+    """All that there were at the time."""
+    dimension: int
+    """The number of axes that matter."""
     rows: Indices
     radius: Floats
     """Of the sphere that holds the sample's nearest neighbours."""
@@ -33,27 +36,53 @@ class Survey:
     critical_share: float
     """Of the space's volume, by inverse-density weighting."""
     scale: float
+    safe_levels: Floats
+    """The distinct levels of the safe samples, rising."""
+    remoteness: Floats
+    """For each of those, how much wider than the critical region the region above it is."""
+
+    @property
+    def count(self) -> int:
+        return len(self.samples.z)
 
     @classmethod
     def take(
         cls, z: Floats, margin: Floats, dimension: int, partition: bool, rng: np.random.Generator
     ) -> "Survey":
+        samples = Neighbours(z)
         rows = np.sort(rng.permutation(len(z))[:_MOST_ROWS])
-        distance, around = KDTree(z).query(z[rows], min(len(z), neighbourhood(dimension)))
+        distance, around = samples.around(z[rows], neighbourhood(dimension))
         radius, critical = distance[:, -1], margin[around] > 0
         density = kernel_density(distance, dimension)
-        # Being deep inside a region is no better than being at its edge, so merit is capped there.
         closeness = merit(np.minimum(margin[rows], 0))
+        scale, volume = level_scale(margin), 1 / density / (1 / density).sum()
+        level = np.arcsinh(margin[rows] / scale)
+        safe_levels, remoteness = _remoteness(level, volume, dimension)
+        promise = np.zeros(len(rows))
+        # The regions already found are the edge sampler's business, so the tree does not see them.
+        remote = ~critical.any(axis=1)
+        if partition and remote.any():
+            promise[remote] = _promise(z[rows[remote]], margin[rows[remote]], density[remote])
         return cls(
-            count=len(z),
+            samples=samples,
+            dimension=dimension,
             rows=rows,
             radius=radius,
             edge=(critical.any(axis=1) & ~critical.all(axis=1)) * radius ** min(dimension, 2),
             summit=is_summit(margin[around], dimension) * (closeness + 0.05) * radius,
-            promise=_promise(z[rows], closeness, density) if partition else np.zeros(len(rows)),
-            critical_share=float(np.average(margin[rows] > 0, weights=1 / density)),
-            scale=level_scale(margin),
+            promise=promise,
+            critical_share=float(volume[level > 0].sum()),
+            scale=scale,
+            safe_levels=safe_levels,
+            remoteness=remoteness,
         )
+
+    def hints(self, level: Floats) -> Floats:
+        """Safe levels mixed with their rank, which tells the foot of a hill from the plain."""
+        if len(self.safe_levels) < 2:
+            return level
+        remoteness = np.interp(level, self.safe_levels, self.remoteness)
+        return (1 - _RANK_SHARE) * level - _RANK_SHARE * remoteness
 
 
 def neighbourhood(dimension: int) -> int:
@@ -68,8 +97,17 @@ def is_summit(margin: Floats, dimension: int) -> Bools:
     return summit
 
 
-def _promise(z: Floats, closeness: Floats, density: Floats) -> Floats:
+def _remoteness(level: Floats, volume: Floats, dimension: int) -> tuple[Floats, Floats]:
+    safe = level <= 0
+    levels, which = np.unique(np.maximum(level[safe], -1e3), return_inverse=True)
+    critical = volume[level > 0].sum()
+    above = critical + np.cumsum(np.bincount(which, volume[safe])[::-1])[::-1]
+    return levels, above ** (1 / dimension) - critical ** (1 / dimension)
+
+
+def _promise(z: Floats, margin: Floats, density: Floats) -> Floats:
     """A soft beam: a leaf's weight falls with its rank by UCB-rho, and is even over its volume."""
+    closeness = merit(margin)
     partition = Partition.learn(z, closeness, 1 / density, max(10, len(z) // 16), depth=5)
     leaf = partition.leaf_of(z)
     ucb = ucb_rho(leaf, closeness, density, len(partition), _EXPLORATION)

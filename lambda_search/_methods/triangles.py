@@ -11,7 +11,8 @@ from .._arrays import Bools, Floats
 from .._criterion import bounded
 
 _MOST_SAMPLES = 640
-_MISS_WEIGHT = 2.5  # a miss counts this much more, and a false alarm this much less
+_WINDOW = 256  # samples that are triangulated once there are more
+_MISS_WEIGHT = 2.0  # a miss counts this much more, and a false alarm this much less
 
 
 class Triangles:
@@ -23,7 +24,7 @@ class Triangles:
         self._focus, self._reach = focus, np.inf
         if len(u) > _MOST_SAMPLES:
             distance = np.linalg.norm(u - focus, axis=1)
-            radius = np.partition(distance, _MOST_SAMPLES)[_MOST_SAMPLES]
+            radius = np.partition(distance, _WINDOW)[_WINDOW]
             u, margin, self._reach = u[distance <= radius], margin[distance <= radius], 0.9 * radius
         self._u, self._margin = u, margin
         self._mesh = Delaunay(u)

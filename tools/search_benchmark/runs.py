@@ -45,12 +45,14 @@ class Contender:
     def seeds(self, problem: Problem, most: int) -> range:
         if self.method in ("adaptive", "grid"):  # neither has any use for a seed
             return range(1)
-        few = self.method == "bo" or (
-            problem.name not in _PUBLISHED
-            and self.name != "lambda-edge"
-            and not (self.method == "lambda-edge" and problem.name == "islands-5d")
-        )
-        return range(min(most, 3) if few else most)
+        if self.method == "bo":
+            return range(min(most, 3 if problem.name in _PUBLISHED else 2))
+        if problem.name in _PUBLISHED:
+            return range(most)
+        if self.method == "lambda-edge":
+            full = problem.space.dimension == 2 or problem.name == "islands-5d"
+            return range(most if full else min(most, 3))
+        return range(min(most, 3 if self.method in ("lambda", "random", "sobol") else 2))
 
 
 @dataclass(frozen=True)
