@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from verify_scenario.analysis.arrays import Bools, Floats
-from verify_scenario.analysis.critical_map import from_margin, to_margin
+from verify_scenario.analysis.critical_map import coarseness, from_margin, to_margin
 from verify_scenario.analysis.result import Result
 from verify_scenario.analysis.rules import round_step
 from verify_scenario.spec.parameter import Parameter
@@ -59,8 +59,8 @@ def critical_share(result: Result, pair: Sequence[int]) -> tuple[list[Floats], F
 
 
 def detail(result: Result, count: int) -> int:
-    """`count` ticks a side, or fewer where the validity of each point is costly to tell."""
-    return max(count // 3, 2) if result.record.space.template.has_inner_constraints else count
+    """`count` ticks a side, or fewer where each point is costly."""
+    return max(count // coarseness(result.record), 2)
 
 
 def levels(parameter: Parameter) -> int | None:

@@ -35,6 +35,13 @@ def frozen_count(record: Record) -> int:
     return sum(sample.id < record.audit.frozen for sample in record.samples)
 
 
+def coarseness(record: Record) -> int:
+    """By how much to thin out probes along a side, where each of them is costly."""
+    if record.space.template.has_inner_constraints:  # validity takes resolving the template
+        return 3
+    return 2 if len(record.samples) > 10_000 and len(record.space.parameters) > 3 else 1
+
+
 def embed(space: Space, points: Floats, category_gap: float = 2.0) -> Floats:
     """Points on the unit cube, with different categories at least `category_gap` apart."""
     category = [axis.kind == "category" for axis in space.axes]

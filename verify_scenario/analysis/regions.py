@@ -11,15 +11,20 @@ from typing import Any
 import numpy as np
 
 from verify_scenario.analysis.arrays import Floats, Indices
-from verify_scenario.analysis.critical_map import CriticalMap, embed, frozen_count, to_margin
+from verify_scenario.analysis.critical_map import (
+    CriticalMap,
+    coarseness,
+    embed,
+    frozen_count,
+    to_margin,
+)
 from verify_scenario.analysis.rules import Rule, fit_rule
 from verify_scenario.analysis.severity import the_worst
 from verify_scenario.analysis.survey import Patch, Survey
 from verify_scenario.spec.parameter import Parameter
 from verify_scenario.store.record import Record, Sample
 
-_PROBES = 2**15
-_SLOW_PROBES = 2**12  # where a point's validity is only known after resolving the template
+_PROBES = {1: 2**15, 2: 2**13, 3: 2**12}  # by coarseness
 _MOST_REFINED = 20
 
 
@@ -62,9 +67,8 @@ def chart_regions(record: Record, shown: CriticalMap) -> Atlas:
     if not len(rows):
         return Atlas((), {})
     searched = frozen_count(record)
-    slow = record.space.template.has_inner_constraints
     found, others = record.points[rows], record.points[margin <= 0]
-    survey = Survey(shown.space, shown.critical, found, others, _SLOW_PROBES if slow else _PROBES)
+    survey = Survey(shown.space, shown.critical, found, others, _PROBES[coarseness(record)])
     describer = _Describer(record, margin, searched)
     labels = sorted(set(survey.labels.tolist()), key=survey.probes_in, reverse=True)
     parts = []
