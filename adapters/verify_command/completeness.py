@@ -44,7 +44,7 @@ class Expectation:
             min((latest for _, latest in groups), default=math.inf),
         )
 
-    def check(self, trace: Trace, step: float, earliest_end: float) -> None:
+    def check(self, trace: Trace, step: float) -> None:
         """Raise `SimulationError` where steps or entities are missing."""
         time = trace.time
         longest = max(_LONGEST_GAP, 1.5 * step)
@@ -54,10 +54,6 @@ class Expectation:
             raise SimulationError(
                 f"the trace jumps from {time[holes[0]]:g} s to {time[holes[0] + 1]:g} s. "
                 "If it is that coarse or not in seconds, set `step` or `units`."
-            )
-        if time[-1] < earliest_end - slack(trace):
-            raise SimulationError(
-                f"the trace ends at {time[-1]:g} s, but the run lasts at least {earliest_end:g} s"
             )
         for name in self.placed:
             if name not in trace.entities and name not in self.transient:

@@ -18,6 +18,7 @@ from verify_command import arguments, completeness, process
 from verify_command.columns import Columns
 from verify_command.completeness import Expectation
 from verify_command.results import read_metrics
+from verify_command.stopping import Timeline
 from verify_command.traces import read_trace
 from verify_scenario.metrics.boxes import Encounters
 from verify_scenario.metrics.plausibility import still_closing
@@ -33,6 +34,7 @@ from verify_scenario.plugins import (
     UnsupportedError,
 )
 from verify_scenario.textfile import MIB, decode, read_bytes
+from verify_scenario.trace import Trace
 
 MAX_OUTPUT_BYTES = 256 * MIB
 
@@ -172,16 +174,36 @@ class CommandSimulator(Simulator):
         trace = read_trace(text, self._columns, expected.boxes, self._aliases)
         if len(trace.time) < 2:
             raise SimulationError("the trace has a single step")
-        expected.check(trace, scenario.step, min(expected.earliest_end, scenario.max_time))
+        expected.check(trace, scenario.step)
         trace.validate(scenario.ego)
+        encounters = Encounters.of(trace, scenario.ego)
         end = trace.time[-1] + completeness.slack(trace)
+        # Many rigs stop at a collision, and nothing after one could make the run safe.
+        if not self._end_marker and not (encounters.separation.touching & encounters.present).any():
+            _require_stop(scenario, trace, end)
         is_whole = self._end_marker or end >= min(expected.latest_end, scenario.max_time)
         if not is_whole and not text.endswith("\n"):
             raise SimulationError("the last line of the trace has no line break, so it may be cut")
         capped = end >= scenario.max_time and scenario.max_time < expected.latest_end
-        doubtful = not is_whole and still_closing(Encounters.of(trace, scenario.ego))
+        doubtful = not is_whole and still_closing(encounters)
         ending = Ending.MAX_TIME if capped else Ending.STOP_TRIGGER
         return Outcome(trace, ending, warnings=(_STILL_CLOSING,) if doubtful else ())
+
+
+def _require_stop(scenario: ConcreteScenario, trace: Trace, end: float) -> None:
+    earliest = Timeline(scenario.root, trace).earliest_stop()
+    # Each trigger on the way there may fire a step sooner in another simulator.
+    if end < scenario.max_time and end + 2 * completeness.slack(trace) < earliest:
+        until = min(earliest, scenario.max_time)
+        reason = (
+            f"the run lasts at least {until:g} s"
+            if until == earliest
+            else "no stop condition is met"
+        )
+        raise SimulationError(
+            f"the trace ends at {trace.time[-1]:g} s, but {reason}. "
+            "If the program ends runs by rules of its own, set `end_marker`."
+        )
 
 
 def _printed(folder: Path) -> Iterator[str]:

@@ -24,7 +24,7 @@ def timed(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def open_ended(tmp_path_factory):
-    until = x.when("Ego", "TraveledDistance", value=80)
+    until = x.when("Ego", "Acceleration", value=1, rule="greaterThan")
     return x.concrete(tmp_path_factory.mktemp("open"), x.scenario(PAIR, until=until))
 
 
