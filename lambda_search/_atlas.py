@@ -7,6 +7,7 @@ from ._arrays import Floats, Indices
 from ._patches import Patches
 
 _BLENDED = 3  # a point is put to the patches of this many nearest samples
+_SPARSE = 1000
 _DENSE = 10_000  # beyond so many samples, smaller and fewer patches are enough
 _PAGE = 64  # patches that are fitted together
 _CACHE_BYTES = 128e6
@@ -19,7 +20,8 @@ class Atlas:
     def __init__(self, z: Floats, level: Floats, dimension: int) -> None:
         self._z, self._level = z, level
         self._tree = KDTree(z)
-        size = min(20 * dimension - 4, 112, len(z))
+        # Sparse samples in many dimensions gain most from wide patches, and can afford them.
+        size = min(max(16, 40 * dimension - 44), 208 if len(z) <= _SPARSE else 112, len(z))
         core = size // 4
         if len(z) > _DENSE:
             size, core = max(16, size // 2), max(6, size // 5)

@@ -11,7 +11,7 @@ from ._space import Space
 from ._threads import single_threaded
 
 # Below one half, because calling a critical point safe is the worse mistake.
-_CRITICAL_CHANCE = 0.35
+_CRITICAL_CHANCE = 0.32
 _BLOCK = 250_000
 
 

@@ -211,7 +211,7 @@ class _Batch:
     def _levels(self, around: Indices) -> tuple[Floats, Bools]:
         """The levels of each row of neighbours, and whether none of them is critical."""
         level = self._level[around]
-        remote = ~(level > 0).any(axis=1)
+        remote = np.logical_not((level > 0).any(axis=1))
         level[remote] = self._survey.hints(level[remote])
         return level, remote
 

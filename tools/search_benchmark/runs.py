@@ -1,5 +1,6 @@
 """Running each contender on each problem, with samples and scores kept on disk."""
 
+import sys
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lambda_search import Classifier, interpolate, search
+from lambda_search import METHODS, Classifier, interpolate, search
 
 from .fields import Floats
 from .problems import Problem
 
 _PLANAR = (50, 100, 150, 200, 250, 300, 350, 400, 450, 500, 600, 750, 1000, 1250, 1500, 2000, 3000)
-_SPATIAL = (125, 250, 500, 750, 1000, 1500, 2000, 3000)
+_SPATIAL = (250, 500, 750, 1000, 1500, 3000)
+_SPATIAL_BASELINE = (500, 1500, 3000, 16000)  # fewer, as each takes a fit of the classifier
 _LONG = (4000, 8000, 16000, 32000, 64000)
 _PUBLISHED = ("holder", "driving")
 
@@ -26,6 +28,9 @@ class Contender:
     method: str
     batch: int = 8
     options: Mapping[str, Any] = field(default_factory=dict)
+
+    def enters(self, problem: Problem) -> bool:
+        return self.method != "adaptive" or problem.space.dimension == 2
 
     def budget(self, problem: Problem) -> int:
         """Slow methods are capped, and cheap ones run on so that ratios to them can be given."""
@@ -39,8 +44,13 @@ class Contender:
         if self.method == "adaptive":
             return 1000
         if self.method == "lambda-edge" and planar:
-            return 1000
+            return 1000 if self.name == self.method else 600
         return problem.budget
+
+    def checkpoints(self, problem: Problem) -> NDArray[np.int64]:
+        spatial = _SPATIAL if self.method == "lambda-edge" else _SPATIAL_BASELINE
+        steps = np.array(_PLANAR + _LONG if problem.space.dimension == 2 else spatial)
+        return steps[steps <= self.budget(problem)]
 
     def seeds(self, problem: Problem, most: int) -> range:
         if self.method in ("adaptive", "grid"):  # neither has any use for a seed
@@ -51,8 +61,20 @@ class Contender:
             return range(most)
         if self.method == "lambda-edge":
             full = problem.space.dimension == 2 or problem.name == "islands-5d"
-            return range(most if full else min(most, 3))
-        return range(min(most, 3 if self.method in ("lambda", "random", "sobol") else 2))
+            return range(most if full and self.name == self.method else min(most, 3))
+        return range(min(most, 2))
+
+
+EDGE = Contender("lambda-edge", "lambda-edge")
+CONTENDERS = (
+    *(Contender(name, name) for name in METHODS),
+    Contender("python-adaptive", "adaptive"),
+)
+VARIANTS = (
+    Contender("batch-64", "lambda-edge", batch=64),
+    Contender("no-partition", "lambda-edge", options={"partition": False}),
+    Contender("edges-only", "lambda-edge", options={"partition": False, "discovery": 0}),
+)
 
 
 @dataclass(frozen=True)
@@ -88,14 +110,13 @@ class Results:
             x = _sample(problem, contender, seed, contender.budget(problem))
             _save(path, np.column_stack([x, problem.f(x)]))
             spent = time.process_time() - started
-            print(f"{problem.name}, {contender.name}, seed {seed}: {spent:.1f} s", flush=True)
+            print(f"{problem.name}, {contender.name}, seed {seed}: {spent:.1f} s", file=sys.stderr)
         table = np.load(path)
         return table[:, :-1], table[:, -1]
 
     def curves(self, problem: Problem, contender: Contender, seeds: int, referee: bool) -> Curves:
         """Scores by the paper's referee, or else by the product's classifier."""
-        steps = np.array((_PLANAR if problem.space.dimension == 2 else _SPATIAL) + _LONG)
-        steps = steps[steps <= contender.budget(problem)]
+        steps = contender.checkpoints(problem)
         rows = []
         for seed in contender.seeds(problem, seeds):
             path = self._path(problem, contender, f"{seed}-{'referee' if referee else 'predict'}")

@@ -1,0 +1,86 @@
+"""The map against fields whose critical region is known in closed form."""
+
+import numpy as np
+import pytest
+
+from lambda_search import Axis, Classifier, Space, score
+
+RULE = {"threshold": 0.5, "direction": "below"}
+
+
+def cube(dimension):
+    return Space([Axis.real(0, 1)] * dimension)
+
+
+def uniform(count, dimension, seed=0):
+    return np.random.default_rng(seed).random((count, dimension))
+
+
+def ball(x):
+    return 0.5 * ((x[:, :2] - 0.45) ** 2).sum(axis=1) / 0.3**2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_samples_keep_their_verdicts_and_values_agree_with_predictions(seed):
+    rng = np.random.default_rng(seed)
+    kinds = [Axis.real(-5, 9), Axis.integer(0, 6), Axis.ordered([1, 3, 50]), Axis.category(12)]
+    space = Space([kinds[0], *(kinds[i] for i in rng.integers(4, size=seed % 6))])
+    x = space.from_unit(rng.random((rng.choice([1, 2, 5, 40, 150]), space.dimension)))
+    y = rng.choice([0, 0.2, 0.5, 0.51, 7, 1e9, np.inf, -np.inf, np.nan], len(x))
+    classifier = Classifier(space, x, y, **RULE)
+    known = ~np.isnan(y)
+    np.testing.assert_array_equal(classifier.predict(x)[known], y[known] < 0.5)
+    np.testing.assert_array_equal(classifier.unknown(x), ~known)
+    finite = np.isfinite(y)
+    np.testing.assert_allclose(classifier.value(x)[finite], y[finite], rtol=1e-9, atol=1e-9)
+    points = space.from_unit(rng.random((300, space.dimension)))
+    np.testing.assert_array_equal(classifier.value(points) < 0.5, classifier.predict(points))
+    assert (np.abs(classifier.probability(points) - 0.5) <= 0.5).all()
+
+
+@pytest.mark.parametrize(
+    ("field", "dimension", "least"),
+    [
+        (ball, 2, 0.99),
+        (lambda x: np.where(ball(x) < 0.5, 0.0, np.inf), 2, 0.94),
+        (ball, 10, 0.95),
+    ],
+    ids=["smooth", "cliff", "eight idle axes"],
+)
+def test_a_disc_is_recovered_from_uniform_samples(field, dimension, least):
+    x, points = uniform(300, dimension), uniform(4000, dimension, seed=1)
+    predicted = Classifier(cube(dimension), x, field(x), **RULE).predict(points)
+    assert score(predicted, field(points) < 0.5).f2 >= least
+
+
+def test_a_plateau_at_the_threshold_is_safe():
+    x, points = uniform(300, 2), uniform(4000, 2, seed=1)
+    impact = np.maximum(0, 0.5 - ball(x))
+    predicted = Classifier(cube(2), x, impact, threshold=0, direction="above").predict(points)
+    assert score(predicted, ball(points) < 0.5).f2 >= 0.94
+
+
+def test_failed_ground_is_unknown_and_as_likely_critical_as_not():
+    x = uniform(200, 2)
+    classifier = Classifier(cube(2), x, np.where(x[:, 0] > 0.7, np.nan, 3.0), **RULE)
+    points = [[0.9, 0.5], [0.2, 0.5]]
+    assert classifier.unknown(points).tolist() == [True, False]
+    assert classifier.probability(points) == pytest.approx([0.5, 0], abs=1e-3)
+
+
+def test_without_samples_all_is_unknown():
+    classifier = Classifier(cube(2), [], [], **RULE)
+    assert classifier.unknown([[0.1, 0.2]]).all()
+    assert np.isnan(classifier.value([[0.1, 0.2]])).all()
+    assert classifier.predict(np.empty((0, 2))).shape == (0,)
+
+
+def test_a_point_sampled_twice_keeps_the_more_critical_value():
+    classifier = Classifier(cube(1), [[0.3], [0.3], [0.3], [0.9]], [2, 0.1, np.nan, 2], **RULE)
+    assert classifier.value([[0.3]]) == pytest.approx([0.1])
+
+
+def test_a_prediction_does_not_depend_on_the_other_points_asked():
+    x, points = uniform(200, 3), uniform(500, 3, seed=1)
+    classifier = Classifier(cube(3), x, ball(x), **RULE)
+    np.testing.assert_allclose(classifier.value(points)[:7], classifier.value(points[:7]), 1e-4)
