@@ -28,8 +28,8 @@ class _Tree:
 class Lambda:
     """Beam search over the leaves of a density-weighted partition tree.
 
-    `initial` Sobol points come first. `exploration` is c_p of Eq. 6 as a share of the range of
-    the values, `beam` the number of leaves selected at once, `rebuild` the evaluations between
+    `initial` Sobol points come first. `exploration` is c_p of Eq. 6 as a share of the gap between
+    the best and the mean value, `beam` the number of leaves selected at once, `rebuild` the evaluations between
     treeifications, and `neighbours` the k of the density estimate.
     """
 
@@ -40,7 +40,7 @@ class Lambda:
         initial: int | None = None,
         leaf_size: int = 10,
         depth: int = 8,
-        exploration: float = 0.1,
+        exploration: float = 0.155,
         beam: int = 2,
         rebuild: int = 50,
         neighbours: int = 20,
@@ -64,7 +64,9 @@ class Lambda:
         z = self._geometry.embed(history.u)
         tree = self._treeify(z)
         leaf, density = _back_propagate(tree, z)
-        ucb = ucb_rho(leaf, merit(history.margin), density, len(tree.partition), self._exploration)
+        values = merit(history.margin)
+        values /= values.max() - np.average(values, weights=1 / density) + 1e-9
+        ucb = ucb_rho(leaf, values, density, len(tree.partition), self._exploration)
         rng = context.rng(len(history))
         shares = self._select(ucb, np.bincount(leaf, minlength=len(ucb)), n)
         return np.vstack(
