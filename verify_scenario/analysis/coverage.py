@@ -62,7 +62,7 @@ def learning_curve(record: Record, coverage: Coverage) -> list[tuple[int, float]
     # Each stage fits a map, so a large campaign gets its stages early, where F2 still changes.
     shares = np.linspace(0, 1, _STAGES + 1)[1:-1] ** 1.6
     if last > _LARGE:
-        shares = 0.5 ** np.arange(2, _STAGES)
+        shares = np.logspace(-2, 1 - _STAGES, _STAGES - 2, base=2)
     for count in np.unique(np.ceil(last * shares)):
         if count < last:
             predicted = CriticalMap.of(record, int(count)).critical(truth.points[rows])
