@@ -80,15 +80,16 @@ def _confirmed(stretch: Floats, geometry: Geometry, u: Floats, y: Floats) -> Flo
         z = geometry.embed(u, trial)
         tree = KDTree(z, balanced_tree=False)
         others = tree.query(z[rows], 2 * min(geometry.dimension, 6) + 5)[1][:, 1:]
-        return float(np.abs(estimate(z[rows], z[others], y[others])[0] - y[rows]).mean())
+        residual = estimate(z[rows], z[others], y[others])[0] - y[rows]
+        return float(np.abs(residual).mean() * np.linalg.norm(residual))  # typical and gross errors
 
     shrunk = np.flatnonzero((stretch < 0.6) & (geometry.step < 1))
     least = error(stretch) if len(shrunk) else 0.0
     for axis in shrunk:
-        while stretch[axis] < 1:
+        # Full length is tried even if part of it does not help: the error is not monotonic.
+        for length in (0.3, 1.0):
             trial = stretch.copy()
-            trial[axis] = np.clip(3 * stretch[axis], 0.3, 1)
-            if (loss := error(trial)) >= least:
-                break
-            least, stretch = loss, trial
+            trial[axis] = length
+            if length > stretch[axis] and (loss := error(trial)) < least:
+                least, stretch = loss, trial
     return stretch

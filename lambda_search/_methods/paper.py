@@ -29,8 +29,8 @@ class Lambda:
     """Beam search over the leaves of a density-weighted partition tree.
 
     `initial` Sobol points come first. `exploration` is c_p of Eq. 6 as a share of the gap between
-    the best and the mean value, `beam` the number of leaves selected at once, `rebuild` the evaluations between
-    treeifications, and `neighbours` the k of the density estimate.
+    the best and the mean value, `beam` the number of leaves selected at once, `rebuild` the
+    evaluations between treeifications, and `neighbours` the k of the density estimate.
     """
 
     def __init__(

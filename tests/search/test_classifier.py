@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from lambda_search import Axis, Classifier, Space, score
+from lambda_search._geometry import Geometry
+from lambda_search._relevance import _confirmed
 
 RULE = {"threshold": 0.5, "direction": "below"}
 
@@ -84,3 +86,11 @@ def test_a_prediction_does_not_depend_on_the_other_points_asked():
     x, points = uniform(200, 3), uniform(500, 3, seed=1)
     classifier = Classifier(cube(3), x, ball(x), **RULE)
     np.testing.assert_allclose(classifier.value(points)[:7], classifier.value(points[:7]), 1e-4)
+
+
+def test_an_axis_that_was_wrongly_shrunk_is_lengthened_again():
+    u = uniform(600, 4)
+    y = np.sin(5 * u[:, 0]) * np.sin(5 * u[:, 1]) + np.sin(5 * u[:, 2])
+    stretch = _confirmed(np.array([1, 1, 0.04, 0.04]), Geometry(cube(4)), u, y)
+    assert stretch[2] == 1
+    assert stretch[3] <= 0.3
