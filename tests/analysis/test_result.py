@@ -117,6 +117,18 @@ def test_a_compound_criterion_is_told_by_its_metrics(tmp_path):
     assert "worst min_ttc 2 s" in str(result) and "worst min_ttc 1 s" in str(result)
 
 
+def test_plateaus_are_shown_at_their_own_value(tmp_path):
+    def cliff(x):
+        return np.where(x[:, 0] + x[:, 1] < 0.8, 0.0, np.where(x[:, 1] > 0.9, 2 + x[:, 0], np.inf))
+
+    found = campaign(tmp_path, cube(2), cliff, audited=0).map
+    x = np.random.default_rng(0).random((2000, 2))
+    shown, total = found.reading(x), x.sum(axis=1)
+    assert np.array_equal(shown > 0, found.critical(x))
+    assert (shown[total < 0.7] == 0.5).all()
+    assert (shown[(total > 0.95) & (x[:, 1] < 0.8)] == -np.inf).all()
+
+
 def test_a_parameter_named_like_a_column_keeps_its_values(tmp_path):
     result = campaign(tmp_path, [real("id"), real("status")], calm, searched=3, audited=0)
     row = result.table()[2]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from verify_scenario.spec.criterion import Criterion
     from verify_scenario.store.record import Record
 
+_PLATEAU = 4  # nearest samples that tell whether a point lies on one
 _AROUND = 16  # samples for each axis that an amendment rests on; it reaches half as far
 
 
@@ -106,12 +107,22 @@ class CriticalMap:
         return margin
 
     def reading(self, points: Floats) -> Floats:
-        """The margin to show: infinite, rather than some large number, beside such a sample."""
+        """The margin to show, with the same verdict.
+
+        A smooth fit ripples on a plateau, such as the collisions with their TTC of 0, and cannot
+        reach an infinite one. There the samples' own value is shown.
+        """
         margin = self.margin(points)
-        if np.isinf(self._margin).any() and len(points):
-            nearest = self._margin[self._nearest(points)[1][:, 0]]
-            return np.where(np.isinf(nearest) & ((nearest > 0) == (margin > 0)), nearest, margin)
-        return margin
+        if not self._known.any() or not len(points):
+            return margin
+        distances, rows = self._nearest(points, _PLATEAU)
+        near = self._margin[rows]
+        alike = self._known[rows] & ((near > 0) == (margin > 0)[:, None])
+        low = np.where(alike, near, np.inf).min(axis=1)
+        high = np.where(alike, near, -np.inf).max(axis=1)
+        margin = np.where((low == high) & (alike.sum(axis=1) > 1), low, margin)
+        own = alike[:, 0] & (np.isinf(near[:, 0]) | (distances[:, 0] == 0))
+        return np.where(own, near[:, 0], margin)
 
     def critical(self, points: Floats) -> Bools:
         """Where the map says that the criterion holds."""
