@@ -10,18 +10,25 @@ from ._space import Space
 # Real coordinates are kept on this lattice. The rounding error of the trip to the user's units and
 # back then vanishes, and so a search takes the very same path in any units.
 _LATTICE = 2.0**32
+# Margins are kept as multiples of the first, to so many bits, for the same reason.
+_MARGIN_BITS = 28
+_MARGIN_RANGE = (1e-100, 1e100)
 
 
 def unit_points(space: Space, x: Floats) -> Floats:
     """Points in the user's units as the search stores them."""
-    u = space.to_unit(x)
-    real = [axis.kind == "real" for axis in space.axes]
-    return np.where(real, np.round(u * _LATTICE) / _LATTICE, u) + 0.0  # adding 0 turns -0 into 0
+    return _on_lattice(space, space.to_unit(x))
 
 
 def snap(space: Space, u: Floats) -> Floats:
     """Move points of the unit cube to where they would be stored after being evaluated."""
-    return unit_points(space, space.from_unit(u))
+    # Rounded before the trip too: halfway between two samples is a tie that units would break.
+    return unit_points(space, space.from_unit(_on_lattice(space, u)))
+
+
+def _on_lattice(space: Space, u: Floats) -> Floats:
+    real = [axis.kind == "real" for axis in space.axes]
+    return np.where(real, np.round(u * _LATTICE) / _LATTICE, u) + 0.0  # adding 0 turns -0 into 0
 
 
 class History:
@@ -30,6 +37,7 @@ class History:
     def __init__(self, dimension: int) -> None:
         self._rows = np.empty((256, dimension + 1))
         self._keys: set[bytes] = set()
+        self._unit: float | None = None
         self.ends: list[int] = [0]
         """The number of samples at the start and after each batch."""
 
@@ -45,15 +53,26 @@ class History:
 
     @property
     def margin(self) -> Floats:
+        """Positive where critical, NaN where failed, and free of the metric's unit."""
         return self._rows[: len(self), -1]
 
     def append(self, u: Floats, margin: Floats) -> None:
         start, end = len(self), len(self) + len(u)
         if end > len(self._rows):
             self._rows = np.vstack([self._rows[:start], np.empty((end, self._rows.shape[1]))])
-        self._rows[start:end] = np.column_stack([u, margin])
+        self._rows[start:end] = np.column_stack([u, self._without_unit(margin)])
         self._keys.update(point.tobytes() for point in u)
         self.ends.append(end)
+
+    def _without_unit(self, margin: Floats) -> Floats:
+        sized = np.isfinite(margin) & (margin != 0)
+        if not sized.any():
+            return margin + 0.0
+        self._unit = self._unit or abs(float(margin[sized][0]))
+        with np.errstate(over="ignore"):
+            mantissa, exponent = np.frexp(np.clip(np.abs(margin) / self._unit, *_MARGIN_RANGE))
+        size = np.ldexp(np.round(np.ldexp(mantissa, _MARGIN_BITS)), exponent - _MARGIN_BITS)
+        return np.where(sized, np.copysign(size, margin), margin + 0.0)
 
     def new_among(self, u: Floats, limit: int) -> Floats:
         """The first `limit` distinct points of `u` that have not been told."""

@@ -235,8 +235,7 @@ class _Batch:
         squares[squares < 1e-15] = 0  # the point itself is a sample, but for rounding
         chosen: list[int] = []
         for _ in range(min(n, len(z))):
-            # Single precision makes equal gains tie, whatever the rounding of the metric's unit.
-            gain = (weight * squares ** (self._power / 2)).astype(np.float32)
+            gain = weight * squares ** (self._power / 2)
             if gain[best := int(gain.argmax())] <= 0:
                 break
             chosen.append(best)

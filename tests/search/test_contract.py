@@ -110,6 +110,21 @@ def test_units_and_direction_do_not_change_the_search(method):
     np.testing.assert_allclose((scaled.x - low) / span, plain.x, atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_by_the_units_does_not_build_up_in_a_longer_search(seed):
+    low, span = np.array([-40.0, 0.002]), np.array([3600.0, 0.001])
+    plain = run("lambda-edge", crater, budget=200, seed=seed)
+    scaled = run(
+        "lambda-edge",
+        lambda x: 3.6 * crater((x - low) / span),
+        list(zip(low, low + span, strict=True)),
+        budget=200,
+        threshold=3.6 * RULE["threshold"],
+        seed=seed,
+    )
+    np.testing.assert_allclose((scaled.x - low) / span, plain.x, rtol=0, atol=1e-12)
+
+
 @every_method
 def test_a_searcher_told_the_stored_batches_asks_what_the_undisturbed_one_did(method):
     space = Space(MIXED, lambda x: x[:, 0] < x[:, 1])
