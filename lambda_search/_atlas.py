@@ -4,6 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ._arrays import Floats, Indices
+from ._frames import frames
+from ._networks import Networks, worth_fitting
 from ._patches import Patches
 
 _BLENDED = 3  # a point is put to the patches of this many nearest samples
@@ -12,6 +14,9 @@ _DENSE = 10_000  # beyond so many samples, smaller and fewer patches are enough
 _PAGE = 64  # patches that are fitted together
 _CACHE_BYTES = 128e6
 _POINTS_AT_ONCE = 2048
+_ROUNDS = 4  # of refining a patch's frame
+_SAMPLES_PER_OUTPOST = 6
+_MOST_OUTPOSTS = 1000
 
 
 class Atlas:
@@ -26,8 +31,15 @@ class Atlas:
         if len(z) > _DENSE:
             size, core = max(16, size // 2), max(6, size // 5)
         self._members, self._owner = _cover(self._tree, size, core)
+        self._inner = size
+        self._rounds = 0 if dimension <= 2 else _ROUNDS if len(z) <= _DENSE else _ROUNDS // 2
+        self._frames: dict[int, Floats] = {}  # small, so they outlive the pages
+        if self._rounds:
+            self._members = _with_outposts(z, self._members, size // 4)
         self._pages: dict[int, Patches] = {}
-        self._most_pages = _CACHE_BYTES / (16 * size**2 * _PAGE)
+        self._most_pages = _CACHE_BYTES / (16 * self._members.shape[1] ** 2 * _PAGE)
+        self._cliffs = self._typical_cliff() if dimension > 1 else 0.0
+        self._networks = Networks(z, level) if worth_fitting(self._cliffs, len(z)) else None
 
     def read(self, z: Floats) -> tuple[Floats, Floats, Indices, Floats]:
         """Each point's chance of being critical, level, nearest samples and distances to them."""
@@ -37,15 +49,19 @@ class Atlas:
         pairs = self._owner[nearest[:, :_BLENDED]] * len(z) + np.arange(len(z))[:, None]
         pairs, inverse = np.unique(pairs.ravel(), return_inverse=True)
         patch, point = np.divmod(pairs, len(z))
-        chance, level, variance = self._evaluate(patch, z, point)
+        chance, level, cliff, variance = self._evaluate(patch, z, point)
         weight = np.bincount(inverse, fade.ravel()) / variance
         total = np.bincount(point, weight)
-        chance, level = (np.bincount(point, weight * part) / total for part in (chance, level))
+        chance, level, cliff = (
+            np.bincount(point, weight * part) / total for part in (chance, level, cliff)
+        )
+        if self._networks is not None:
+            chance = self._networks.amend(chance, z, cliff, nearest)
         return chance, level, nearest, distance
 
     def _evaluate(self, patch: Indices, z: Floats, point: Indices) -> Floats:
         """Put each z[point] to its patch; `patch` is sorted."""
-        results = np.empty((3, len(patch)))
+        results = np.empty((4, len(patch)))
         full = np.arange(len(patch)) % _POINTS_AT_ONCE == 0
         starts = np.flatnonzero(full | (np.diff(patch, prepend=-1) > 0))
         number, page = -1, None
@@ -53,7 +69,8 @@ class Atlas:
             wanted, row = divmod(int(patch[start]), _PAGE)
             if page is None or wanted != number:
                 number, page = wanted, self._page(wanted)
-            results[:, start:end] = np.vstack(page.at(z[point[start:end]][None], row))
+            results[[0, 1, 3], start:end] = np.vstack(page.at(z[point[start:end]][None], row))
+            results[2, start:end] = page.cliff[row] if page.mixed[row] else self._cliffs
             if not page.mixed[row]:
                 # With one verdict all round, a crossing would be an overshoot of the fit.
                 verdict = self._level[self._members[patch[start], 0]] > 0
@@ -64,10 +81,29 @@ class Atlas:
         if number in self._pages:
             return self._pages[number]
         members = self._members[number * _PAGE : (number + 1) * _PAGE]
-        page = Patches(self._z[members[:, 0]], self._z[members], self._level[members], smooth=True)
+        if number not in self._frames:
+            self._frames[number] = self._frames_of(members)
+        page = self._fit(members, self._frames[number])
         if len(self._pages) < self._most_pages:
             self._pages[number] = page
         return page
+
+    def _frames_of(self, members: Indices) -> Floats:
+        z = self._z[members]
+        return frames(z - z[:, :1], self._level[members], self._rounds, self._inner)
+
+    def _fit(self, members: Indices, frame: Floats) -> Patches:
+        z = self._z[members]
+        return Patches(z[:, 0], z, self._level[members], frame, smooth=True)
+
+    def _typical_cliff(self) -> float:
+        """How much of the edge is cliff, judged by a few of the patches on it."""
+        critical = self._level[self._members] > 0
+        mixed = np.flatnonzero(critical.any(axis=1) & ~critical.all(axis=1))
+        if not len(mixed):
+            return 0.0
+        members = self._members[mixed[:: 1 + len(mixed) // 16]]
+        return float(self._fit(members, self._frames_of(members)).cliff.mean())
 
 
 def _cover(tree: KDTree, size: int, core: int) -> tuple[Indices, Indices]:
@@ -89,3 +125,22 @@ def _cover(tree: KDTree, size: int, core: int) -> tuple[Indices, Indices]:
         covered[members[:core]] = True
         patches.append(members)
     return np.array(patches), owner
+
+
+def _with_outposts(z: Floats, members: Indices, count: int) -> Indices:
+    """Add to each patch the `count` nearest of a few samples that are spread over the whole space.
+
+    Samples crowd along the edges, and a patch of those alone knows nothing of the ground beyond.
+    """
+    size = members.shape[1]
+    count = min(count, len(z) - size)
+    if count == 0:
+        return members
+    spread, squares = [0], np.full(len(z), np.inf)
+    while len(spread) < max(size + count, min(len(z) // _SAMPLES_PER_OUTPOST, _MOST_OUTPOSTS)):
+        squares = np.minimum(squares, ((z - z[spread[-1]]) ** 2).sum(axis=1))
+        squares[spread[-1]] = -1
+        spread.append(int(squares.argmax()))
+    near = np.array(spread)[KDTree(z[spread]).query(z[members[:, 0]], size + count)[1]]
+    outposts = [row[~np.isin(row, own)][:count] for row, own in zip(near, members, strict=True)]
+    return np.hstack([members, outposts])

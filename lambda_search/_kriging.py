@@ -16,7 +16,7 @@ from ._geometry import squared_distances
 PRIOR_VARIANCE = 2.0  # of `kernel`
 NUGGET = 1e-8
 IGNORED = 1e12  # a noise variance so large that the sample has no say
-_LENGTH = 2.5
+LENGTH = 2.5
 
 
 def level_scale(margin: Floats) -> float:
@@ -27,7 +27,7 @@ def level_scale(margin: Floats) -> float:
 def kernel(a: Floats, b: Floats, smooth: bool = False) -> Floats:
     """Matern 3/2, or 5/2 if `smooth`, plus a constant for the unknown mean."""
     r = np.sqrt(squared_distances(a, b))
-    r *= (5 if smooth else 3) ** 0.5 / _LENGTH
+    r *= (5 if smooth else 3) ** 0.5 / LENGTH
     covariance: Floats = np.exp(-r)
     covariance *= 1 + r * (1 + r / 3) if smooth else 1 + r
     covariance += 1

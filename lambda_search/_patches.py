@@ -12,7 +12,6 @@ from ._geometry import squared_distances
 from ._kriging import IGNORED, PRIOR_VARIANCE, Targets, add_noise, chance_positive, kernel
 
 _SLACK = 1e-5  # of the support vector machine, whose margin is all but hard
-_FLATNESS = 1.5
 _CLIFF_ROUGHNESS = 0.3  # leaving this share of the values' spread unexplained suggests a cliff
 
 
@@ -20,16 +19,15 @@ class Patches:
     """Models around (m, d) centres from their (m, k, d) neighbours and (m, k) levels.
 
     `smooth` patches draw a finer map; the others are quicker, and more wary between samples.
+    Each measures distances in its `frame`, from `frames`.
     """
 
-    def __init__(self, centres: Floats, neighbours: Floats, level: Floats, smooth: bool) -> None:
+    def __init__(
+        self, centres: Floats, neighbours: Floats, level: Floats, frame: Floats, *, smooth: bool
+    ) -> None:
         targets = Targets.of(level)
-        offsets = neighbours - centres[:, None]
-        self._smooth = smooth
-        self._centres = centres[:, None]
-        radius = np.maximum(np.linalg.norm(offsets, axis=2).max(axis=1), 1e-12)[:, None, None]
-        self._frame = _across_the_edge(offsets / radius, targets) / radius
-        self._x = offsets @ self._frame
+        self._smooth, self._centres, self._frame = smooth, centres[:, None], frame
+        self._x = (neighbours - self._centres) @ frame
         covariance = kernel(self._x, self._x, smooth)
 
         self._mean = targets.mean[:, None]
@@ -52,11 +50,13 @@ class Patches:
         residual = self._values.left_out_residuals() * targets.known
         flipped = (targets.centred + self._mean - residual > 0) != targets.critical
         roughness = np.abs(residual).sum(axis=1) / (np.abs(targets.centred).sum(axis=1) + 1e-30)
-        self._cliff = _cliff_weight(
+        self.cliff = np.zeros(len(centres))
+        """From 0 where a mixed patch's values cross the threshold smoothly, to 1 at a cliff."""
+        self.cliff[rows] = _cliff_weight(
             value_errors=(flipped & targets.known)[rows].sum(axis=1).astype(np.float64),
             verdict_errors=((self._verdicts.left_out_residuals() * sign > 1) & support).sum(axis=1),
             roughness=roughness[rows],
-        )[:, None]
+        )
 
     def at(self, points: Floats, first: int = 0) -> tuple[Floats, Floats, Floats]:
         """The chance of being critical, the level, and the relative variance at (j, c, d) points.
@@ -74,7 +74,7 @@ class Patches:
             span = slice(fits[0], fits[-1] + 1)
             deviation = np.sqrt(variance[mixed]) * self._verdict_amplitude[span]
             by_verdicts = chance_positive(self._verdicts.mean(cross[mixed], span), deviation)
-            chance[mixed] += self._cliff[span] * (by_verdicts - chance[mixed])
+            chance[mixed] += self.cliff[rows][mixed, None] * (by_verdicts - chance[mixed])
         return chance, level, variance
 
 
@@ -97,20 +97,6 @@ class _Fit:
         explained = np.einsum("mck,mck->mc", cross @ self._inverse[rows], cross)
         variance: Floats = np.maximum(PRIOR_VARIANCE - explained, 1e-8)
         return variance
-
-
-def _across_the_edge(x: Floats, targets: Targets) -> Floats:
-    """Linear maps that lengthen the direction of the trend, so that edges are taken to be flat."""
-    identity = np.eye(x.shape[2])
-    x = (x - x.mean(axis=1, keepdims=True)) * targets.known[..., None]
-    y = targets.centred / (np.abs(targets.centred).mean(axis=1, keepdims=True) + 1e-30)
-    y += 2 * (targets.critical - targets.critical.mean(axis=1, keepdims=True))
-    moment = x.swapaxes(1, 2) @ y[..., None]
-    slope = np.linalg.solve(x.swapaxes(1, 2) @ x + 0.05 * identity, moment)
-    explained = (slope * moment).sum(axis=(1, 2)) / ((y**2).sum(axis=1) + 1e-30)
-    gain = _FLATNESS * explained / ((slope**2).sum(axis=(1, 2)) + 1e-30)
-    frame: Floats = identity + gain[:, None, None] * (slope @ slope.swapaxes(1, 2))
-    return frame
 
 
 def _support_vectors(

@@ -11,7 +11,8 @@ from ._geometry import Geometry, squared_distances
 from ._kriging import estimate
 
 _FITTED_SAMPLES = 256
-_CHECKED_SAMPLES = 300
+_CHECKED_SAMPLES = 1000
+_TOLERANCE = 1.1  # an axis is lengthened even at this cost, since wrongly shrinking one costs more
 _LEAST_STRETCH = 0.04
 
 
@@ -21,8 +22,9 @@ def axis_stretch(geometry: Geometry, u: Floats, margin: Floats) -> Floats:
     u, margin = u[known], margin[known]
     if geometry.dimension < 3 or len(u) < 10 * geometry.dimension:
         return np.ones(u.shape[1])
-    # Rounded, here and below, so that the last bits of the metric's unit cannot steer a search.
-    y = np.round(np.tanh(bounded(margin) / typical_size(margin)) + 0.5 * (margin > 0), 6)
+    # Rounded, here and below, so that the last bits of the metric's unit cannot change a map.
+    values = np.asarray(np.tanh(bounded(margin) / typical_size(margin)), np.float64).round(6)
+    y = values + 0.5 * (margin > 0)
     count = min(len(u), _FITTED_SAMPLES)
     # Early samples are favoured: they span the space, where later ones crowd along the edges.
     rows = (np.linspace(0, 1, count) ** 2 * (len(u) - count)).astype(np.intp) + np.arange(count)
@@ -30,7 +32,8 @@ def axis_stretch(geometry: Geometry, u: Floats, margin: Floats) -> Floats:
         return np.ones(u.shape[1])
     log_rate = _likeliest_log_rates(geometry, u[rows], y[rows] - y[rows].mean())
     stretch = np.clip(1.5 * np.exp(np.round(log_rate - log_rate.max(), 1)), _LEAST_STRETCH, 1)
-    return _confirmed(stretch, geometry, u, y)
+    # Without the verdicts: on an edge they are a toss-up, which would drown the effect of an axis.
+    return _confirmed(stretch, geometry, u, values)
 
 
 def _likeliest_log_rates(geometry: Geometry, u: Floats, y: Floats) -> Floats:
@@ -90,6 +93,6 @@ def _confirmed(stretch: Floats, geometry: Geometry, u: Floats, y: Floats) -> Flo
         for length in (0.3, 1.0):
             trial = stretch.copy()
             trial[axis] = length
-            if length > stretch[axis] and (loss := error(trial)) < least:
-                least, stretch = loss, trial
+            if length > stretch[axis] and (loss := error(trial)) < _TOLERANCE * least:
+                least, stretch = min(least, loss), trial
     return stretch

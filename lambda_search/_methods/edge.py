@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import QhullError
 
 from .._arrays import Bools, Floats, Indices, number_between, whole_number
+from .._frames import frames
 from .._geometry import Geometry, squared_distances
 from .._history import snap
 from .._kriging import chance_positive, estimate
@@ -36,6 +37,7 @@ _POWER = 2  # of the room in a point's gain; more would neglect small regions be
 _SPREAD = 0.85  # a point of the same batch counts as this much nearer than it is
 _IDLE = 0.1  # an axis shrunk to this length does not count as a dimension
 _PATCH_SIZE = 6  # samples for each dimension, and as many more
+_FRAME_ROUNDS = 2
 
 
 class LambdaEdge:
@@ -194,9 +196,13 @@ class _Batch:
         u = snap(space, self._candidates.scatter(u, radius))
         z = self._embed(u)
         by_patch = z.reshape(len(rows), _TRIALS, -1)
-        chance = Patches(centres, self._z[around], level, smooth=False).at(by_patch)[0].ravel()
+        rounds = _FRAME_ROUNDS if self._geometry.dimension > 2 else 0
+        offsets = self._z[around] - centres[:, None]
+        frame = frames(offsets, level, rounds)
+        patches = Patches(centres, self._z[around], level, frame, smooth=False)
+        chance = patches.at(by_patch)[0].ravel()
 
-        squares = squared_distances(by_patch - centres[:, None], self._z[around] - centres[:, None])
+        squares = squared_distances(by_patch - centres[:, None], offsets)
         to_critical, to_safe, to_failed = (
             np.sqrt(np.where(kind[:, None], squares, 1e6).min(axis=2)).ravel()
             for kind in (level > 0, level <= 0, np.isnan(level))

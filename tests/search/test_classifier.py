@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lambda_search import Axis, Classifier, Space, score
+from lambda_search import Axis, Classifier, Space, _relevance, score
 from lambda_search._geometry import Geometry
 from lambda_search._relevance import _confirmed
 
@@ -94,3 +94,45 @@ def test_an_axis_that_was_wrongly_shrunk_is_lengthened_again():
     stretch = _confirmed(np.array([1, 1, 0.04, 0.04]), Geometry(cube(4)), u, y)
     assert stretch[2] == 1
     assert stretch[3] <= 0.3
+
+
+def f2_of(field, x, seed=1):
+    points = uniform(20_000, x.shape[1], seed)
+    predicted = Classifier(cube(x.shape[1]), x, field(x), **RULE).predict(points)
+    return score(predicted, field(points) < 0.5).f2
+
+
+def test_a_thin_valley_is_recovered_however_it_lies_to_the_axes():
+    def valley(x):
+        return 0.1 + 8 * np.abs((x - 0.5) @ [0.6, -0.5, 0.4, 0.3, -0.4] - 0.1)
+
+    assert f2_of(valley, uniform(500, 5)) >= 0.85
+
+
+def test_a_slanting_cliff_is_recovered_among_idle_axes():
+    def brink(x):
+        along = x[:, 0] + 0.8 * x[:, 1] - 0.6 * x[:, 2] + 0.3 * np.sin(4 * x[:, 3])
+        return np.where(along > 1.0, np.inf, np.maximum(0, 4 * (0.8 - along)))
+
+    assert f2_of(brink, uniform(300, 7)) >= 0.88
+
+
+def test_a_lone_critical_sample_keeps_its_surroundings_beside_a_large_cliff():
+    x = np.vstack([[0.15, 0.2, 0.5], uniform(500, 3)])
+    y = np.where(x.sum(axis=1) > 1.9, 0.0, np.inf)
+    y[0] = 0
+    gap = np.linalg.norm(x[1:] - x[0], axis=1).min()
+    around = x[0] + 0.3 * gap * np.vstack([np.eye(3), -np.eye(3)])
+    assert Classifier(cube(3), x, y, **RULE).predict(around).all()
+
+
+@pytest.mark.parametrize("axis", range(5))
+def test_an_axis_is_lengthened_again_when_samples_crowd_on_an_edge(axis, monkeypatch):
+    rng = np.random.default_rng(axis)
+    shell = rng.normal(size=(600, 5))
+    shell *= rng.normal(0.2, 0.005, (600, 1)) / np.linalg.norm(shell, axis=1, keepdims=True)
+    u = np.vstack([rng.random((300, 5)), 0.45 + shell])
+    margin = 0.5 ** (((u - 0.45) ** 2).sum(axis=1) / 0.2**2) - 0.5
+    misled = np.where(np.arange(5) == axis, -4.0, 1.0)
+    monkeypatch.setattr(_relevance, "_likeliest_log_rates", lambda *_: misled)
+    assert _relevance.axis_stretch(Geometry(cube(5)), u, margin)[axis] >= 0.3
