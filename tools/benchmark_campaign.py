@@ -30,13 +30,15 @@ from verify_scenario.store.database import SAMPLES, Database
 from verify_scenario.workers.pool import LocalPool
 
 MIB = 1 << 20
+REPEATS = 3
+WARM_UP = 8  # runs for each worker, before the clock starts
 
 
 class Canned(Simulator, Connection):
-    """Takes no time: it asks for the scenario's file, and hands back its first run's trace."""
+    """Takes no time: it asks for the scenario's file, and hands back a long run of its warm-up."""
 
     def __init__(self) -> None:
-        self._outcome: Outcome | None = None
+        self._outcomes: list[Outcome] = []
 
     def version(self) -> str:
         return "1"
@@ -46,8 +48,10 @@ class Canned(Simulator, Connection):
 
     def run(self, scenario: ConcreteScenario, driver: ClosedLoop | None) -> Outcome:
         scenario.path.stat()
-        self._outcome = self._outcome or BuiltinSimulator().connect().run(scenario, driver)
-        return self._outcome
+        if len(self._outcomes) < WARM_UP:
+            self._outcomes.append(BuiltinSimulator().connect().run(scenario, driver))
+            self._outcomes.sort(key=lambda outcome: len(outcome.trace.time) if outcome.trace else 0)
+        return self._outcomes[-1]
 
 
 def cut_in(folder: Path) -> Path:
@@ -82,7 +86,7 @@ def simulate_grid(spec: Path, overrides: Overrides, points: int, workers: int) -
         store.save_job(loaded.job)
         series = Series(store, SAMPLES, space, loaded.job.setup.criterion)
         try:
-            series.plan(space.draw(np.random.default_rng(0), 8 * workers), "grid", 0)
+            series.plan(space.draw(np.random.default_rng(0), WARM_UP * workers), "grid", 0)
             series.simulate(pool, Progress(visible=False))
             started = time.perf_counter()
             count = series.plan(space.grid(points), "grid", 1)
@@ -95,20 +99,34 @@ def simulate_grid(spec: Path, overrides: Overrides, points: int, workers: int) -
     return seconds / count
 
 
+def repeated(measure: Callable[[], float]) -> str:
+    """The median and range of a few measurements, since a shared machine's speed drifts."""
+    found = [measure() for _ in range(REPEATS)]
+    return f"{np.median(found):.2f} ({min(found):.2f} to {max(found):.2f})"
+
+
 def scaling(folder: Path) -> None:
     """Two workers against one on a grid: the simulating alone, and the whole command."""
     spec, builtin = cut_in(folder), Overrides(simulator="builtin")
-    one, two = (simulate_grid(spec, builtin, 41, workers) for workers in (1, 2))
-    print(f"41 x 41 grid: {one * 1e3:.2f} and {two * 1e3:.2f} ms a sample: {one / two:.2f}x")
-    grid = ("grid", spec, "--points", 81, "--simulator", "builtin")
-    one, two = (timed(*grid, "--out", folder / f"grid{n}", "--workers", n) for n in (1, 2))
-    print(f"81 x 81 grid, with start and reports: {one:.1f} s and {two:.1f} s: {one / two:.2f}x")
+
+    def simulating(workers: int) -> float:
+        return simulate_grid(spec, builtin, 41, workers)
+
+    def whole(workers: int) -> float:
+        # A parent folder of its own, or it would take the points from the grids before it.
+        out = Path(tempfile.mkdtemp(dir=folder), "grid")
+        options = ("--simulator", "builtin", "--workers", workers, "--out", out)
+        return timed("grid", spec, "--points", 81, *options)
+
+    print(f"41 x 41 grid, speed-up: {repeated(lambda: simulating(1) / simulating(2))}", flush=True)
+    print(f"81 x 81 grid with start and reports: {repeated(lambda: whole(1) / whole(2))}")
 
 
 def overhead(folder: Path) -> None:
     """Concretizing, metrics, transport and storing, around a simulator that takes no time."""
     canned = Overrides(simulator=f"{Path(__file__).resolve()}:Canned", driver="none")
-    print(f"Overhead: {simulate_grid(cut_in(folder), canned, 51, 1) * 1e3:.2f} ms a sample")
+    spec = cut_in(folder)
+    print(f"Overhead, ms a sample: {repeated(lambda: 1e3 * simulate_grid(spec, canned, 51, 1))}")
 
 
 def memory(folder: Path) -> None:

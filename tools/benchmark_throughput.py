@@ -57,6 +57,7 @@ CASES = (
     Case("esmini", "none", 600, 10),
     Case("esmini", "esmini", 600, 10),
     Case("builtin", "none", 4000, 50),
+    Case("builtin", "none", 600, 0),  # no target: it shows what the reports cost a short campaign
 )
 
 

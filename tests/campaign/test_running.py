@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import toy
@@ -55,6 +56,15 @@ def test_running_again_pays_for_nothing_and_a_larger_budget_extends(tmp_path):
     assert longer.samples[:50] == first.samples
     assert len(longer.samples) == len(toy.calls(log)) == 120
     assert longer.record.audit.frozen > 50
+
+
+def test_the_map_of_a_run_equals_the_one_from_its_store(tmp_path):
+    spec = toy.write_spec(tmp_path)
+    for budget in (60, 100):
+        result = run(spec, budget=budget)
+        points = result.record.space.draw(np.random.default_rng(0), 500)
+        stored = verify_scenario.load(result.folder)
+        np.testing.assert_array_equal(result.map.margin(points), stored.map.margin(points))
 
 
 def test_without_an_audit_an_extension_equals_a_straight_run(tmp_path):

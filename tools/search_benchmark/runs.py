@@ -16,7 +16,7 @@ from .fields import Floats
 from .problems import Problem
 
 _PLANAR = (50, 100, 150, 200, 250, 300, 350, 400, 450, 500, 600, 750, 1000, 1250, 1500, 2000, 3000)
-_SPATIAL = (250, 500, 750, 1000, 1500, 3000)
+_SPATIAL = (250, 500, 750, 1000, 1250, 1500, 3000)
 _SPATIAL_BASELINE = (500, 1500, 3000, 16000)  # fewer, as each takes a fit of the classifier
 _LONG = (4000, 8000, 16000, 32000, 64000)
 _PUBLISHED = ("holder", "driving")
@@ -61,7 +61,7 @@ class Contender:
             return range(most)
         if self.method == "lambda-edge":
             full = problem.space.dimension == 2 or problem.name == "islands-5d"
-            return range(most if full and self.name == self.method else min(most, 3))
+            return range(most if full else min(most, 3))
         return range(min(most, 2))
 
 

@@ -23,17 +23,20 @@ _MOST_COMBINATIONS = 1_000_000  # that are listed to see whether the audit can f
 _STREAM = 0xA0D17  # keeps the audit's random numbers apart from those of a search with its seed
 
 
-def plan_audit(record: Record, size: int, seed: int) -> tuple[Floats, dict[str, Any]]:
+def plan_audit(
+    record: Record, size: int, seed: int, frozen: CriticalMap | None = None
+) -> tuple[Floats, dict[str, Any]]:
     """Freeze the map of all samples so far and draw at most `size` points to check it with.
 
-    Returns the points and the design, which is JSON and must be stored with them.
+    Returns the points and the design, which is JSON and must be stored with them. `frozen` is that
+    map, for a caller who wants to use it again.
     """
     rest = _unsimulated(record, size)
     if rest is not None:
         return rest, {}
     rng = np.random.default_rng([_STREAM, seed, len(record.samples)])
     pool = record.space.draw(rng, pool_size(size))
-    points, design = design_audit(CriticalMap.of(record), pool, size, rng)
+    points, design = design_audit(frozen or CriticalMap.of(record), pool, size, rng)
     return points, design.to_json()
 
 

@@ -70,6 +70,7 @@ class CriticalMap:
 
     def __init__(self, space: Space, x: Floats, margin: Floats) -> None:
         self.space = space
+        self.count = len(x)
         self._x = x
         self._margin = margin
         self._known = ~np.isnan(margin)

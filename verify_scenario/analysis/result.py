@@ -44,8 +44,11 @@ class Result:
     In a test, `assert result.passed, result` shows the summary when it fails.
     """
 
-    def __init__(self, record: Record, truth: Truth | None = None) -> None:
+    def __init__(
+        self, record: Record, truth: Truth | None = None, *, fitted: CriticalMap | None = None
+    ) -> None:
         self.record = record
+        self._fitted = fitted  # a map of the first samples, which may spare fitting it again
         self._truth = truth or record.truth
 
     @property
@@ -120,7 +123,10 @@ class Result:
 
     @cached_property
     def _frozen(self) -> CriticalMap:
-        return CriticalMap.of(self.record, frozen_count(self.record))
+        count = frozen_count(self.record)
+        if self._fitted is not None and self._fitted.count == count:
+            return self._fitted
+        return CriticalMap.of(self.record, count)
 
     @cached_property
     def audit(self) -> Findings | None:

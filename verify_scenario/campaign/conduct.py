@@ -79,7 +79,7 @@ def conduct(
             with suppress(InputError):
                 write_outputs(analyse(Record.load(folder)), only=["samples"])
             raise
-        result = analyse(Record.load(folder))
+        result = Result(Record.load(folder), fitted=schedule.audited)
         if not result.record.complete:
             _explain_stop(result.record)
         write_outputs(result)

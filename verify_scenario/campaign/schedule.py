@@ -14,6 +14,7 @@ import numpy as np
 
 import lambda_search
 from verify_scenario.analysis.audit import plan_audit
+from verify_scenario.analysis.critical_map import CriticalMap
 from verify_scenario.campaign.progress import Progress
 from verify_scenario.campaign.series import Series
 from verify_scenario.spec.loading import create_searcher
@@ -45,6 +46,8 @@ class Schedule:
     ) -> None:
         self._setup, self._space = setup, space
         self._database, self._series = database, series
+        #: The map for which an audit was drawn, if one was.
+        self.audited: CriticalMap | None = None
 
     def enumerate(self, points: Array, pool: Pool, progress: Progress, *, whole: bool) -> None:
         """Simulate given points once each."""
@@ -110,7 +113,9 @@ class Schedule:
             np.random.SeedSequence([search.seed, frozen, search.budget]).generate_state(1)[0]
         )
         self._database.put(audit=None)  # the new map is made of all samples so far
-        points, design = plan_audit(Record.read(self._database), size, seed)
+        record = Record.read(self._database)
+        self.audited = CriticalMap.of(record)
+        points, design = plan_audit(record, size, seed, self.audited)
         audit = {
             "points": points.tolist(),
             "design": design,
