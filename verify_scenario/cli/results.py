@@ -116,7 +116,10 @@ def replay(
 @click.option("--fail-on-critical", is_flag=True, help="Exit with 1 if a case became critical.")
 @options.as_json
 def compare(run_a: Path, run_b: Path, fail_on_critical: bool, as_json: bool) -> int:
-    """Show what became critical from RUN_A to RUN_B, what was fixed, and what is unsampled."""
+    """Show what changed from one run to another.
+
+    Lists what became critical from RUN_A to RUN_B, what was fixed, and what is unsampled.
+    """
     from verify_scenario.analysis.compare import compare as compare_runs
     from verify_scenario.store.record import Record
 
