@@ -38,13 +38,13 @@ class Classifier:
         self._failed = np.isnan(margin)
         self._tree = KDTree(self._geometry.embed(u)) if self._failed.any() else None
         u, margin = u[~self._failed], margin[~self._failed]
-        with single_threaded():
-            self._stretch = axis_stretch(self._geometry, u, margin)
         self._scale = level_scale(margin)
         self._finite_level = np.arcsinh(bounded(margin) / self._scale)
         self._critical = margin > 0
-        z, level = self._geometry.embed(u, self._stretch), np.arcsinh(margin / self._scale)
-        self._atlas = Atlas(z, level, self._geometry.dimension) if len(u) else None
+        with single_threaded():
+            self._stretch = axis_stretch(self._geometry, u, margin)
+            z, level = self._geometry.embed(u, self._stretch), np.arcsinh(margin / self._scale)
+            self._atlas = Atlas(z, level, self._geometry.dimension) if len(u) else None
 
     def predict(self, points: ArrayLike) -> Bools:
         """True where the inequality is predicted to hold. Every sample keeps its own verdict."""

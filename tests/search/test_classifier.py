@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from sklearn.neural_network import MLPClassifier
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from lambda_search import Axis, Classifier, Space, _relevance, score
 from lambda_search._geometry import Geometry
@@ -136,3 +138,18 @@ def test_an_axis_is_lengthened_again_when_samples_crowd_on_an_edge(axis, monkeyp
     misled = np.where(np.arange(5) == axis, -4.0, 1.0)
     monkeypatch.setattr(_relevance, "_likeliest_log_rates", lambda *_: misled)
     assert _relevance.axis_stretch(Geometry(cube(5)), u, margin)[axis] >= 0.3
+
+
+def test_networks_are_fitted_on_one_thread(monkeypatch):
+    """More would burn other cores' time for nothing, and could round differently."""
+    fit, threads = MLPClassifier.fit, []
+
+    def watched(*arguments):
+        threads.extend(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
+        return fit(*arguments)
+
+    monkeypatch.setattr(MLPClassifier, "fit", watched)
+    x = uniform(100, 3)
+    with threadpool_limits(2):
+        Classifier(cube(3), x, np.where(x.sum(axis=1) > 1.7, 0.0, np.inf), **RULE)
+    assert set(threads) == {1}
