@@ -12,7 +12,7 @@ _BLENDED = 3  # a point is put to the patches of this many nearest samples
 _SPARSE = 1000
 _DENSE = 10_000  # beyond so many samples, smaller and fewer patches are enough
 _PAGE = 64  # patches that are fitted together
-_CACHE_BYTES = 128e6
+_CACHE_BYTES = 256e6
 _POINTS_AT_ONCE = 2048
 _ROUNDS = 4  # of refining a patch's frame
 _SAMPLES_PER_OUTPOST = 6
@@ -37,7 +37,7 @@ class Atlas:
         if self._rounds:
             self._members = _with_outposts(z, self._members, size // 4)
         self._pages: dict[int, Patches] = {}
-        self._most_pages = _CACHE_BYTES / (16 * self._members.shape[1] ** 2 * _PAGE)
+        self._most_pages = _CACHE_BYTES / (8 * self._members.shape[1] ** 2 * _PAGE)
         self._cliffs = self._typical_cliff() if dimension > 1 else 0.0
         self._networks = Networks(z, level) if worth_fitting(self._cliffs, len(z)) else None
 

@@ -43,8 +43,9 @@ class Patches:
             covariance[rows], self._x[rows], sign, targets.known[rows], 12 if smooth else 4
         )
         slack = np.where(support, _SLACK, IGNORED)
-        self._verdicts = _Fit(add_noise(covariance[rows], slack), sign)
-        self._verdict_amplitude = np.sqrt(self._verdicts.misfit / support.sum(axis=1))[:, None]
+        verdicts = _Fit(add_noise(covariance[rows], slack), sign)
+        self._verdict_weights = verdicts.weights  # the rest of the fit is large, and not kept
+        self._verdict_amplitude = np.sqrt(verdicts.misfit / support.sum(axis=1))[:, None]
         self._verdict_row = np.cumsum(self.mixed) - 1
 
         residual = self._values.left_out_residuals() * targets.known
@@ -54,7 +55,7 @@ class Patches:
         """From 0 where a mixed patch's values cross the threshold smoothly, to 1 at a cliff."""
         self.cliff[rows] = _cliff_weight(
             value_errors=(flipped & targets.known)[rows].sum(axis=1).astype(np.float64),
-            verdict_errors=((self._verdicts.left_out_residuals() * sign > 1) & support).sum(axis=1),
+            verdict_errors=((verdicts.left_out_residuals() * sign > 1) & support).sum(axis=1),
             roughness=roughness[rows],
         )
 
@@ -73,7 +74,8 @@ class Patches:
             fits = self._verdict_row[rows][mixed]
             span = slice(fits[0], fits[-1] + 1)
             deviation = np.sqrt(variance[mixed]) * self._verdict_amplitude[span]
-            by_verdicts = chance_positive(self._verdicts.mean(cross[mixed], span), deviation)
+            side = (cross[mixed] @ self._verdict_weights[span])[..., 0]
+            by_verdicts = chance_positive(side, deviation)
             chance[mixed] += self.cliff[rows][mixed, None] * (by_verdicts - chance[mixed])
         return chance, level, variance
 
@@ -83,15 +85,15 @@ class _Fit:
 
     def __init__(self, covariance: Floats, targets: Floats) -> None:
         self._inverse = np.linalg.inv(covariance)
-        self._weights = self._inverse @ targets[..., None]
-        self.misfit: Floats = np.abs((self._weights[..., 0] * targets).sum(axis=1)) + 1e-60
+        self.weights = self._inverse @ targets[..., None]
+        self.misfit: Floats = np.abs((self.weights[..., 0] * targets).sum(axis=1)) + 1e-60
 
     def left_out_residuals(self) -> Floats:
-        residuals: Floats = self._weights[..., 0] / np.einsum("mkk->mk", self._inverse)
+        residuals: Floats = self.weights[..., 0] / np.einsum("mkk->mk", self._inverse)
         return residuals
 
     def mean(self, cross: Floats, rows: slice) -> Floats:
-        return (cross @ self._weights[rows])[..., 0]
+        return (cross @ self.weights[rows])[..., 0]
 
     def variance(self, cross: Floats, rows: slice) -> Floats:
         explained = np.einsum("mck,mck->mc", cross @ self._inverse[rows], cross)
