@@ -1,10 +1,10 @@
 """Do the audit's 95 % intervals hold the truth, and how wide are they?
 
-    python tools/audit_study.py [--seeds 200] [--searches 20] [--only NAME]
+    python tools/audit_study.py [--seeds 200] [--searches 200] [--only NAME]
 
-Real searches make the maps, which the seeds share in turn. For each seed an audit is drawn and
-evaluated as in a campaign, and its intervals are held against the map's true recall and precision
-and the true probability. Prints a Markdown table.
+Real searches make the maps, which the seeds share if they are fewer. For each seed an audit is
+drawn and evaluated as in a campaign, and its intervals are held against the map's true recall and
+precision and the true probability. Prints a Markdown table.
 
 Exits with status 1 if an interval holds the truth in under 92 % of the runs, or if
 the probability's is no narrower than plain Monte Carlo's with as many samples as the audit.
@@ -168,7 +168,7 @@ def study(problem: Problem, seeds: int, searches: int, method: str) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=(__doc__ or "").partition("\n")[0])
     parser.add_argument("--seeds", type=int, default=200, help="audits for each problem")
-    parser.add_argument("--searches", type=int, default=20, help="maps that the audits share")
+    parser.add_argument("--searches", type=int, default=200, help="maps that the audits share")
     parser.add_argument("--method", default="lambda-edge")
     parser.add_argument("--only", default="", help="a part of a problem's name")
     options = parser.parse_args()
