@@ -49,7 +49,7 @@ class Atlas:
         pairs = self._owner[nearest[:, :_BLENDED]] * len(z) + np.arange(len(z))[:, None]
         pairs, inverse = np.unique(pairs.ravel(), return_inverse=True)
         patch, point = np.divmod(pairs, len(z))
-        chance, level, cliff, variance = self._evaluate(patch, z, point)
+        chance, level, variance, cliff = self._evaluate(patch, z, point)
         weight = np.bincount(inverse, fade.ravel()) / variance
         total = np.bincount(point, weight)
         chance, level, cliff = (
@@ -69,8 +69,8 @@ class Atlas:
             wanted, row = divmod(int(patch[start]), _PAGE)
             if page is None or wanted != number:
                 number, page = wanted, self._page(wanted)
-            results[[0, 1, 3], start:end] = np.vstack(page.at(z[point[start:end]][None], row))
-            results[2, start:end] = page.cliff[row] if page.mixed[row] else self._cliffs
+            results[:3, start:end] = np.vstack(page.at(z[point[start:end]][None], row))
+            results[3, start:end] = page.cliff[row] if page.mixed[row] else self._cliffs
             if not page.mixed[row]:
                 # With one verdict all round, a crossing would be an overshoot of the fit.
                 verdict = self._level[self._members[patch[start], 0]] > 0
@@ -94,7 +94,7 @@ class Atlas:
 
     def _fit(self, members: Indices, frame: Floats) -> Patches:
         z = self._z[members]
-        return Patches(z[:, 0], z, self._level[members], frame, smooth=True)
+        return Patches(z[:, 0], z - z[:, :1], self._level[members], frame, smooth=True)
 
     def _typical_cliff(self) -> float:
         """How much of the edge is cliff, judged by a few of the patches on it."""

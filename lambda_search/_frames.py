@@ -8,7 +8,7 @@ import numpy as np
 
 from ._arrays import Floats
 from ._geometry import squared_distances
-from ._kriging import LENGTH, Targets, add_noise
+from ._kriging import LENGTH, Fit, Targets, add_noise
 
 _FLATNESS = 1.5
 _NUGGET = 1e-6
@@ -49,21 +49,20 @@ def _along_gradients(offsets: Floats, frame: Floats, targets: Targets, rounds: i
     """
     best, least = frame.copy(), np.full(len(frame), np.inf)
     rows, size = np.arange(len(frame)), _size(offsets @ frame)
-    y, noise = _standardised(targets)[..., None], targets.noise + _NUGGET
+    y, noise = _standardised(targets), targets.noise + _NUGGET
     for done in range(rounds + 1):
         x, known = offsets[rows] @ frame, targets.known[rows]
         r = np.sqrt(squared_distances(x, x)) * (3**0.5 / LENGTH)
-        decay = np.exp(-r)
-        inverse = np.linalg.inv(add_noise(decay * (1 + r) + 1, noise[rows]))
-        weights = (inverse @ y[rows])[..., 0]
-        left_out = np.abs(weights / np.einsum("mkk->mk", inverse) * known).mean(axis=1)
+        decay = np.exp(-r)  # `kernel` written out, because the gradients need this factor too
+        fit = Fit(add_noise(decay * (1 + r) + 1, noise[rows]), y[rows])
+        left_out = np.abs(fit.left_out_residuals() * known).mean(axis=1)
         loss = np.log(left_out + 1e-30) + _PRICE * done
         better = loss < least[rows]
         best[rows[better]], least[rows[better]] = frame[better], loss[better]
         going = loss < least[rows] + _PATIENCE
         if done == rounds or not going.any():
             break
-        pull = decay * weights[:, None]
+        pull = decay * fit.weights.swapaxes(1, 2)
         gradients = (pull.sum(axis=2)[..., None] * x - pull @ x) @ frame.swapaxes(1, 2)
         rows, frame = rows[going], _frame_of((gradients * known[..., None])[going])
         frame *= (size[rows] / _size(offsets[rows] @ frame))[:, None, None]

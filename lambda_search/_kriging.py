@@ -85,6 +85,27 @@ class Targets:
         return amplitude
 
 
+class Fit:
+    """Zero-mean Gaussian processes, given their covariance matrices and targets."""
+
+    def __init__(self, covariance: Floats, targets: Floats) -> None:
+        self._inverse = np.linalg.inv(covariance)
+        self.weights = self._inverse @ targets[..., None]
+        self.misfit: Floats = np.abs((self.weights[..., 0] * targets).sum(axis=1)) + 1e-60
+
+    def left_out_residuals(self) -> Floats:
+        residuals: Floats = self.weights[..., 0] / np.einsum("mkk->mk", self._inverse)
+        return residuals
+
+    def mean(self, cross: Floats, rows: slice) -> Floats:
+        return (cross @ self.weights[rows])[..., 0]
+
+    def variance(self, cross: Floats, rows: slice) -> Floats:
+        explained = np.einsum("mck,mck->mc", cross @ self._inverse[rows], cross)
+        variance: Floats = np.maximum(PRIOR_VARIANCE - explained, 1e-8)
+        return variance
+
+
 def estimate(places: Floats, neighbours: Floats, level: Floats) -> tuple[Floats, Floats]:
     """Mean and deviation at (m, d) places from (m, k, d) neighbours, the farthest last."""
     count, k, dimension = neighbours.shape

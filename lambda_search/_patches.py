@@ -9,29 +9,29 @@ import numpy as np
 
 from ._arrays import Bools, Floats
 from ._geometry import squared_distances
-from ._kriging import IGNORED, PRIOR_VARIANCE, Targets, add_noise, chance_positive, kernel
+from ._kriging import IGNORED, Fit, Targets, add_noise, chance_positive, kernel
 
 _SLACK = 1e-5  # of the support vector machine, whose margin is all but hard
 _CLIFF_ROUGHNESS = 0.3  # leaving this share of the values' spread unexplained suggests a cliff
 
 
 class Patches:
-    """Models around (m, d) centres from their (m, k, d) neighbours and (m, k) levels.
+    """Models around (m, d) centres from their neighbours' (m, k, d) offsets and (m, k) levels.
 
     `smooth` patches draw a finer map; the others are quicker, and more wary between samples.
     Each measures distances in its `frame`, from `frames`.
     """
 
     def __init__(
-        self, centres: Floats, neighbours: Floats, level: Floats, frame: Floats, *, smooth: bool
+        self, centres: Floats, offsets: Floats, level: Floats, frame: Floats, *, smooth: bool
     ) -> None:
         targets = Targets.of(level)
         self._smooth, self._centres, self._frame = smooth, centres[:, None], frame
-        self._x = (neighbours - self._centres) @ frame
+        self._x = offsets @ frame
         covariance = kernel(self._x, self._x, smooth)
 
         self._mean = targets.mean[:, None]
-        self._values = _Fit(add_noise(covariance.copy(), targets.noise), targets.centred)
+        self._values = Fit(add_noise(covariance.copy(), targets.noise), targets.centred)
         self._amplitude = targets.amplitude(self._values.misfit)[:, None]
 
         safe = targets.known & ~targets.critical
@@ -43,7 +43,7 @@ class Patches:
             covariance[rows], self._x[rows], sign, targets.known[rows], 12 if smooth else 4
         )
         slack = np.where(support, _SLACK, IGNORED)
-        verdicts = _Fit(add_noise(covariance[rows], slack), sign)
+        verdicts = Fit(add_noise(covariance[rows], slack), sign)
         self._verdict_weights = verdicts.weights  # the rest of the fit is large, and not kept
         self._verdict_amplitude = np.sqrt(verdicts.misfit / support.sum(axis=1))[:, None]
         self._verdict_row = np.cumsum(self.mixed) - 1
@@ -78,27 +78,6 @@ class Patches:
             by_verdicts = chance_positive(side, deviation)
             chance[mixed] += self.cliff[rows][mixed, None] * (by_verdicts - chance[mixed])
         return chance, level, variance
-
-
-class _Fit:
-    """Zero-mean Gaussian processes, given their covariance matrices and targets."""
-
-    def __init__(self, covariance: Floats, targets: Floats) -> None:
-        self._inverse = np.linalg.inv(covariance)
-        self.weights = self._inverse @ targets[..., None]
-        self.misfit: Floats = np.abs((self.weights[..., 0] * targets).sum(axis=1)) + 1e-60
-
-    def left_out_residuals(self) -> Floats:
-        residuals: Floats = self.weights[..., 0] / np.einsum("mkk->mk", self._inverse)
-        return residuals
-
-    def mean(self, cross: Floats, rows: slice) -> Floats:
-        return (cross @ self.weights[rows])[..., 0]
-
-    def variance(self, cross: Floats, rows: slice) -> Floats:
-        explained = np.einsum("mck,mck->mc", cross @ self._inverse[rows], cross)
-        variance: Floats = np.maximum(PRIOR_VARIANCE - explained, 1e-8)
-        return variance
 
 
 def _support_vectors(

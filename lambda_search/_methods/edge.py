@@ -199,7 +199,7 @@ class _Batch:
         rounds = _FRAME_ROUNDS if self._geometry.dimension > 2 else 0
         offsets = self._z[around] - centres[:, None]
         frame = frames(offsets, level, rounds)
-        patches = Patches(centres, self._z[around], level, frame, smooth=False)
+        patches = Patches(centres, offsets, level, frame, smooth=False)
         chance = patches.at(by_patch)[0].ravel()
 
         squares = squared_distances(by_patch - centres[:, None], offsets)
