@@ -113,8 +113,7 @@ def scaling(folder: Path) -> None:
         return simulate_grid(spec, builtin, 41, workers)
 
     def whole(workers: int) -> float:
-        # A parent folder of its own, or it would take the points from the grids before it.
-        out = Path(tempfile.mkdtemp(dir=folder), "grid")
+        out = tempfile.mkdtemp(dir=folder)
         options = ("--simulator", "builtin", "--workers", workers, "--out", out)
         return timed("grid", spec, "--points", 81, *options)
 
